@@ -1,0 +1,59 @@
+//! The budget of a computation.
+
+/// The operations on transitions that take about as long as one simulated step, 10 ns.
+const OPERATIONS_PER_STEP: u64 = 4;
+/// The operations between two calls of the halt callback: about a millisecond.
+const OPERATIONS_PER_POLL: u64 = 1 << 18;
+
+/// The budget is spent, or the caller has asked to stop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Halted;
+
+/// Counts work in steps of about 10 ns. The count does not depend on the machine.
+pub struct Work<'a> {
+    operations: u64,
+    limit: u64,
+    next_poll: u64,
+    halt: Option<&'a dyn Fn() -> bool>,
+    is_halted: bool,
+}
+
+impl<'a> Work<'a> {
+    /// Allows about so many steps, or any number.
+    pub fn new(steps: Option<u64>) -> Self {
+        let limit = steps.map_or(u64::MAX, |steps| steps.saturating_mul(OPERATIONS_PER_STEP));
+        Self { operations: 0, limit, next_poll: 0, halt: None, is_halted: false }
+    }
+
+    /// Also stops once `halt` returns true. It is called about once in a millisecond.
+    pub fn with_halt(self, halt: &'a dyn Fn() -> bool) -> Self {
+        Self { halt: Some(halt), ..self }
+    }
+
+    /// The steps spent so far.
+    pub fn steps(&self) -> u64 {
+        self.operations / OPERATIONS_PER_STEP
+    }
+
+    /// Whether the computation has been told to stop.
+    pub fn is_halted(&self) -> bool {
+        self.is_halted
+    }
+
+    /// Counts operations on transitions.
+    #[inline]
+    pub fn spend(&mut self, operations: usize) -> Result<(), Halted> {
+        self.operations += operations as u64;
+        if self.operations < self.next_poll { Ok(()) } else { self.poll() }
+    }
+
+    #[cold]
+    fn poll(&mut self) -> Result<(), Halted> {
+        self.is_halted |= self.operations > self.limit || self.halt.is_some_and(|halt| halt());
+        if self.is_halted {
+            return Err(Halted);
+        }
+        self.next_poll = (self.operations + OPERATIONS_PER_POLL).min(self.limit);
+        Ok(())
+    }
+}
