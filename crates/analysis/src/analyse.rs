@@ -6,13 +6,13 @@ use std::time::Instant;
 use jasmc_executor::Executor;
 use jasmc_network::{Network, Property, with_deep_stack};
 
-use crate::estimator::{Failure, Request, Start};
+use crate::estimator::{Estimation, Failure, Start};
 use crate::filter::Filtering;
 use crate::initial::InitialStates;
 use crate::method::{estimator, shares_runs};
 use crate::shared::{self, Simple};
 use crate::term::Plan;
-use crate::{Options, Outcome, Status, Verdict, rules};
+use crate::{Outcome, Request, Status, Verdict, rules};
 
 /// What the analyses of one call of the program have in common.
 #[derive(Clone)]
@@ -31,16 +31,17 @@ impl Session {
 pub fn analyse(
     network: &Arc<Network>,
     properties: &[usize],
-    options: &Options,
+    request: &Request,
     session: &Session,
 ) -> Vec<Outcome> {
     let properties: Vec<&Property> = properties.iter().map(|&at| &network.properties[at]).collect();
     let outcomes =
-        with_deep_stack(|| analyse_all(network, &properties, options, &session.executor))
+        with_deep_stack(|| analyse_all(network, &properties, request, &session.executor))
             .unwrap_or_else(|failure| vec![failure.into_outcome(); properties.len()]);
     let named = outcomes.into_iter().zip(properties).map(|(outcome, property)| {
         let unused = matches!(outcome.status, Status::Error | Status::Unsupported);
-        let confidence = if unused { options.confidence_or_default() } else { outcome.confidence };
+        let confidence =
+            if unused { request.settings.confidence_or_default() } else { outcome.confidence };
         Outcome { property: property.name.clone(), confidence, ..outcome }
     });
     named.collect()
@@ -49,23 +50,29 @@ pub fn analyse(
 fn analyse_all(
     network: &Arc<Network>,
     properties: &[&Property],
-    options: &Options,
+    request: &Request,
     executor: &Executor,
 ) -> Result<Vec<Outcome>, Failure> {
-    let settings = jasmc_stats::Settings { relative: options.relative, ..rules::settings(options) };
-    settings.validate().map_err(Failure::unsupported)?;
+    rules::check_settings(&request.settings).map_err(Failure::Unsupported)?;
     let initial = InitialStates::new(network).map_err(Failure::fault)?;
     let start = initial.only().map_or(Start::Uniform(&initial), Start::State);
-    let options = &Options { compiler_threads: executor.threads(), ..options.clone() };
-    let request =
-        Request { start, threshold: None, options: options.clone(), executor: executor.clone() };
+    let mut request = request.clone();
+    request.settings.compiler_threads = executor.threads();
+    let request = &request;
+    let estimation = Estimation {
+        start,
+        threshold: None,
+        settings: request.run_settings(),
+        budget: None,
+        executor: executor.clone(),
+    };
     let mut outcomes = vec![Outcome::default(); properties.len()];
     let (mut positions, mut sharing, mut others) = (Vec::new(), Vec::new(), Vec::new());
     for (position, property) in properties.iter().enumerate() {
         let simple = property.query.as_ref().ok().zip(initial.only());
         let simple =
             simple.and_then(|(query, state)| Simple::new(network, &property.name, query, state));
-        match simple.filter(|simple| shares_runs(network, simple.objective, options)) {
+        match simple.filter(|simple| shares_runs(network, simple.objective, request)) {
             Some(simple) => {
                 positions.push(position);
                 sharing.push(simple);
@@ -74,15 +81,15 @@ fn analyse_all(
         }
     }
     let share = sharing.len() as f64 / properties.len() as f64;
-    let found = shared::analyse(network, &sharing, &request.clone().with_time_share(share));
+    let found = shared::analyse(network, &sharing, &estimation.clone().with_time_share(share));
     positions.into_iter().zip(found).for_each(|(position, outcome)| outcomes[position] = outcome);
     for (done, &position) in others.iter().enumerate() {
         let started = Instant::now();
-        let mut request = request.clone().with_time_share(1.0 / (others.len() - done) as f64);
-        if options.independent && position > 0 {
-            request = request.branch(position as u64);
+        let mut estimation = estimation.clone().with_time_share(1.0 / (others.len() - done) as f64);
+        if request.independent && position > 0 {
+            estimation = estimation.branch_at("property", position as u64);
         }
-        let outcome = analyse_one(network, &initial, properties[position], &request);
+        let outcome = analyse_one(network, &initial, properties[position], request, &estimation);
         let outcome = outcome.unwrap_or_else(Failure::into_outcome);
         outcomes[position] = Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome };
     }
@@ -94,19 +101,20 @@ fn analyse_one(
     initial: &InitialStates,
     property: &Property,
     request: &Request,
+    estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
     let query = property.query.as_ref().map_err(Failure::unsupported)?;
-    if request.executor.halted().is_some() {
+    if estimation.executor.halted().is_some() {
         return Ok(Outcome {
             status: Status::Interrupted,
-            confidence: request.options.confidence_or_default(),
+            confidence: estimation.settings.confidence_or_default(),
             verdict: is_requirement(network, query).then_some(Verdict::Undecided),
             ..Outcome::default()
         });
     }
-    request.executor.announce(&property.name);
-    let mut plan = plan(network, query, &request.options)?;
-    Filtering { network, initial, plan: &mut plan }.evaluate(query.filter, request)
+    estimation.executor.announce(&property.name);
+    let mut plan = plan(network, query, request)?;
+    Filtering { network, initial, plan: &mut plan }.evaluate(query.filter, estimation)
 }
 
 fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
@@ -122,10 +130,10 @@ fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
 fn plan<'a>(
     network: &'a Arc<Network>,
     query: &jasmc_network::Query,
-    options: &Options,
+    request: &Request,
 ) -> Result<Plan<'a>, Failure> {
     Plan::new(network, &query.term, &|optimum, objective| {
-        estimator(network, optimum, objective, options)
+        estimator(network, optimum, objective, request)
     })
 }
 
@@ -140,12 +148,12 @@ pub struct Checked {
 
 /// Compiles the model for each property without making a run. Fails if the model has a fault that
 /// shows before any run.
-pub fn check(network: &Arc<Network>, options: &Options) -> Result<Checked, String> {
+pub fn check(network: &Arc<Network>, request: &Request) -> Result<Checked, String> {
     with_deep_stack(|| {
         let initial = InitialStates::new(network)?;
         let refusal = |property: &Property| {
             let query = property.query.as_ref().map_err(Failure::unsupported);
-            match query.and_then(|query| plan(network, query, options)) {
+            match query.and_then(|query| plan(network, query, request)) {
                 Ok(_) => Ok(None),
                 Err(Failure::Unsupported(reason)) => Ok(Some(reason)),
                 Err(Failure::Fault { message, .. }) => Err(message),

@@ -2,8 +2,8 @@
 
 use jasmc_network::{Arithmetic, Optimum};
 
-use crate::estimator::{Failure, Request};
-use crate::interval::calculate;
+use crate::estimator::{Estimation, Failure};
+use crate::interval::{IntervalArithmetic, calculate};
 use crate::{Guarantee, Interval, Outcome, Quantity, Statistics, Status};
 
 /// What is known of a number.
@@ -41,9 +41,9 @@ impl Known {
     }
 
     /// How many times wider the interval is than the request wants.
-    pub(crate) fn shortfall(self, request: &Request) -> f64 {
+    pub(crate) fn shortfall(self, estimation: &Estimation) -> f64 {
         let half_width = self.found.half_width();
-        if half_width == 0.0 { 0.0 } else { half_width / request.half_width_at(self.estimate) }
+        if half_width == 0.0 { 0.0 } else { half_width / estimation.half_width_at(self.estimate) }
     }
 
     /// Sets the estimate, the interval and the side from which it bounds the value.
@@ -91,8 +91,13 @@ impl Ledger {
     }
 
     /// An outcome without a value, in which `claim` is the subject of the statement.
-    pub(crate) fn outcome(self, request: &Request, quantity: Quantity, claim: &str) -> Outcome {
-        let confidence = request.options.confidence_or_default();
+    pub(crate) fn outcome(
+        self,
+        estimation: &Estimation,
+        quantity: Quantity,
+        claim: &str,
+    ) -> Outcome {
+        let confidence = estimation.settings.confidence_or_default();
         let exact = self.methods.iter().all(|method| method == EXACT) && !self.interrupted;
         let statement = if exact {
             "The result is exact.".to_owned()
@@ -133,7 +138,7 @@ pub(crate) fn percent(share: f64) -> String {
 /// Rounds of fresh runs in growing numbers. Their risks add up to that of the request, so all
 /// their intervals hold together and any rule may stop them.
 pub(crate) struct Rounds<'r, 'a> {
-    request: &'r Request<'a>,
+    estimation: &'r Estimation<'a>,
     number: u64,
     runs: u64,
     /// That of the last round.
@@ -142,38 +147,38 @@ pub(crate) struct Rounds<'r, 'a> {
 
 impl<'r, 'a> Rounds<'r, 'a> {
     /// Fails if the request names a method that cannot work from a given number of runs.
-    pub(crate) fn new(request: &'r Request<'a>) -> Result<Self, Failure> {
+    pub(crate) fn new(estimation: &'r Estimation<'a>) -> Result<Self, Failure> {
         use Statistics::{Adaptive, Bht, Sprt, Ssp};
-        if let Some(method @ (Adaptive | Sprt | Ssp | Bht)) = request.options.statistics {
+        if let Some(method @ (Adaptive | Sprt | Ssp | Bht)) = estimation.settings.statistics {
             return Err(Failure::unsupported(format!(
                 "the method {method:?} is for one probability from one initial state, and this \
                  property combines several estimates: leave out --statistics"
             )));
         }
-        let runs = request.options.runs.unwrap_or(256);
-        Ok(Self { request, number: 0, runs, shortfall: f64::INFINITY })
+        let runs = estimation.settings.runs.unwrap_or(256);
+        Ok(Self { estimation, number: 0, runs, shortfall: f64::INFINITY })
     }
 
     /// The request for the current round.
-    pub(crate) fn request(&self) -> Request<'a> {
-        let mut request = self.request.branch(self.number);
-        request.threshold = None;
-        request.options = crate::Options {
+    pub(crate) fn estimation(&self) -> Estimation<'a> {
+        let mut estimation = self.estimation.branch_at("round", self.number);
+        estimation.threshold = None;
+        estimation.settings = crate::RunSettings {
             runs: Some(self.runs),
             width: None,
-            confidence: Some(request.options.confidence_or_default()),
+            confidence: Some(estimation.settings.confidence_or_default()),
             quantile: None,
             cdf: false,
-            ..request.options
+            ..estimation.settings
         };
         let k = self.number as f64;
         let share = if self.is_only() { 1.0 } else { 4.0 / ((k + 4.0) * (k + 5.0)) };
-        request.with_risk_share(share)
+        estimation.with_risk_share(share)
     }
 
     /// Whether the caller has fixed the number of runs.
     pub(crate) fn is_only(&self) -> bool {
-        self.request.options.runs.is_some()
+        self.estimation.settings.runs.is_some()
     }
 
     /// Moves to the next round, unless the interval, `shortfall` times as wide as wanted, will do.
@@ -183,22 +188,22 @@ impl<'r, 'a> Rounds<'r, 'a> {
         self.runs = (self.runs as f64 * growth.clamp(1.5, 8.0)) as u64;
         let narrowed = shortfall < 0.95 * std::mem::replace(&mut self.shortfall, shortfall);
         // Runs that are cut short leave a width that no number of runs removes.
-        let stuck = self.request.options.max_run_length_as_end && self.number > 3 && !narrowed;
+        let stuck = self.estimation.settings.max_run_length_as_end && self.number > 3 && !narrowed;
         !(self.is_only() || shortfall <= 1.0 || stuck)
     }
 }
 
-/// Calls `attempt` for round after round, until its number is as precise as `request` wants.
+/// Calls `attempt` for round after round, until its number is as precise as `estimation` wants.
 pub(crate) fn narrow(
-    request: &Request,
+    estimation: &Estimation,
     ledger: &mut Ledger,
-    mut attempt: impl FnMut(&Request, &mut Ledger) -> Result<Known, Failure>,
+    mut attempt: impl FnMut(&Estimation, &mut Ledger) -> Result<Known, Failure>,
     shortfall: impl Fn(Known) -> f64,
 ) -> Result<Known, Failure> {
-    let mut rounds = Rounds::new(request)?;
+    let mut rounds = Rounds::new(estimation)?;
     let mut previous: Option<Known> = None;
     loop {
-        let known = attempt(&rounds.request(), ledger)?;
+        let known = attempt(&rounds.estimation(), ledger)?;
         if ledger.interrupted {
             let narrower = |it: &Known| it.found.half_width() <= known.found.half_width();
             return Ok(previous.filter(narrower).unwrap_or(known));

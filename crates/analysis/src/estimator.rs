@@ -5,8 +5,8 @@ use jasmc_network::Relation;
 use serde::{Deserialize, Serialize};
 
 use crate::initial::{InitialStates, Valuation};
-use crate::random::{branch_seed, generator};
-use crate::{Options, Outcome, Status};
+use crate::random::{branch_seed, generator, named_seed};
+use crate::{Outcome, RunSettings, Status};
 
 /// Where runs begin.
 #[derive(Clone, Copy)]
@@ -44,51 +44,59 @@ pub struct Threshold {
 
 /// What is asked of an [`Estimator`].
 #[derive(Clone)]
-pub struct Request<'a> {
+pub struct Estimation<'a> {
     /// Where runs begin.
     pub start: Start<'a>,
     /// `Some` if a verdict is wanted.
     pub threshold: Option<Threshold>,
     /// The caller's, with the seed, runs, width and confidence of this part of the analysis.
-    pub options: Options,
+    pub settings: RunSettings,
+    /// The work that this call may do, in steps. When it is spent, the method reports what it knows
+    /// as [`Status::Interrupted`], and its next call with the same start goes on from there.
+    pub budget: Option<u64>,
     /// Its deadline is this part's share of the time.
     pub executor: Executor,
 }
 
-impl<'a> Request<'a> {
-    /// The same request, on runs that are independent of this one's and of any other branch's.
-    pub fn branch(&self, branch: u64) -> Self {
-        let mut request = self.clone();
-        request.options.seed = branch_seed(self.options.seed, branch);
-        request
+impl<'a> Estimation<'a> {
+    /// The same estimation, on runs that are independent of this one's and of any other branch's.
+    pub fn branch(&self, name: &str) -> Self {
+        self.branch_at(name, 0)
     }
 
-    /// The same request, with `share` of its risk of error.
+    /// One of a numbered series of branches.
+    pub fn branch_at(&self, name: &str, number: u64) -> Self {
+        let mut estimation = self.clone();
+        estimation.settings.seed = branch_seed(named_seed(self.settings.seed, name), number);
+        estimation
+    }
+
+    /// The same estimation, with `share` of its risk of error.
     pub fn with_risk_share(mut self, share: f64) -> Self {
         if share < 1.0 {
-            let risk = (1.0 - self.options.confidence_or_default()) * share;
-            self.options.confidence = Some(1.0 - risk.max(f64::EPSILON));
-            self.options.width = self.options.width.filter(|_| self.options.runs.is_none());
+            let risk = (1.0 - self.settings.confidence_or_default()) * share;
+            self.settings.confidence = Some(1.0 - risk.max(f64::EPSILON));
+            self.settings.width = self.settings.width.filter(|_| self.settings.runs.is_none());
         }
         self
     }
 
-    /// The same request, with `share` of the time that is left.
+    /// The same estimation, with `share` of the time that is left.
     pub fn with_time_share(mut self, share: f64) -> Self {
         self.executor = self.executor.share(share);
         self
     }
 
-    /// The same request from another state.
-    pub fn in_state<'b>(self, state: &'b [u64]) -> Request<'b> {
-        let Self { threshold, options, executor, .. } = self;
-        Request { start: Start::State(state), threshold, options, executor }
+    /// The same estimation from another state.
+    pub fn in_state<'b>(self, state: &'b [u64]) -> Estimation<'b> {
+        let Self { threshold, settings, budget, executor, .. } = self;
+        Estimation { start: Start::State(state), threshold, settings, budget, executor }
     }
 
     /// The half-width that is wanted around `estimate`.
     pub fn half_width_at(&self, estimate: f64) -> f64 {
-        let scale = if self.options.relative { estimate.abs() } else { 1.0 };
-        self.options.width_or_default() * scale
+        let scale = if self.settings.relative { estimate.abs() } else { 1.0 };
+        self.settings.width_or_default() * scale
     }
 }
 
@@ -146,13 +154,17 @@ pub trait Estimator {
     /// An outcome with [`Outcome::optimum`] is about the scheduler that was found, its verdict
     /// too: the caller works out what follows for the optimum. The caller also sets the
     /// property's name and the seconds.
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure>;
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure>;
 
     /// Rough values in `states`, from the request's number of runs in each.
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
         let mut screening = Screening::default();
         for state in states {
-            let outcome = self.estimate(&request.clone().in_state(state))?;
+            let outcome = self.estimate(&estimation.clone().in_state(state))?;
             screening.runs += outcome.runs;
             screening.steps += outcome.steps;
             if outcome.status == Status::Interrupted {

@@ -4,29 +4,20 @@ use jasmc_network::{Arithmetic, Optimum, Relation};
 
 use crate::{Interval, Verdict};
 
-impl Interval {
-    /// Says nothing.
-    pub const ALL: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
-    /// Holds every probability.
-    pub const UNIT: Self = Self { lower: 0.0, upper: 1.0 };
-
-    /// One value.
-    pub fn point(value: f64) -> Self {
-        Self { lower: value, upper: value }
-    }
-
-    /// 0 for a single value, also an infinite one.
-    pub fn half_width(self) -> f64 {
-        if self.lower == self.upper { 0.0 } else { (self.upper - self.lower) / 2.0 }
-    }
-
-    /// The nearest value inside.
-    pub fn clamp(self, value: f64) -> f64 {
-        value.max(self.lower).min(self.upper)
-    }
-
+/// The operators of properties, on intervals.
+pub(crate) trait IntervalArithmetic {
     /// Holds `a op b` for all `a` in `self` and `b` in `other`.
-    pub(crate) fn apply(self, op: Arithmetic, other: Self) -> Self {
+    fn apply(self, op: Arithmetic, other: Self) -> Self;
+
+    /// What is known of an optimum in `range`, if this interval is for one candidate.
+    fn opened(self, optimum: Option<Optimum>, range: Self) -> Self;
+
+    /// The verdict that all values in `self` and `other` agree on.
+    fn compare(self, relation: Relation, other: Self) -> Verdict;
+}
+
+impl IntervalArithmetic for Interval {
+    fn apply(self, op: Arithmetic, other: Self) -> Self {
         if op == Arithmetic::Divide && other.lower <= 0.0 && other.upper >= 0.0 {
             let positive = self.lower >= 0.0 && other.lower == 0.0 && other.upper > 0.0;
             let lower = if positive { self.lower / other.upper } else { f64::NAN };
@@ -44,8 +35,7 @@ impl Interval {
         }
     }
 
-    /// What is known of an optimum in `range`, if this interval is for one candidate.
-    pub(crate) fn opened(self, optimum: Option<Optimum>, range: Self) -> Self {
+    fn opened(self, optimum: Option<Optimum>, range: Self) -> Self {
         match optimum {
             Some(Optimum::Max) => Self { upper: range.upper, ..self },
             Some(Optimum::Min) => Self { lower: range.lower, ..self },
@@ -53,8 +43,7 @@ impl Interval {
         }
     }
 
-    /// The verdict that all values in `self` and `other` agree on.
-    pub fn compare(self, relation: Relation, other: Self) -> Verdict {
+    fn compare(self, relation: Relation, other: Self) -> Verdict {
         let decide = |surely: bool, never: bool| match (surely, never) {
             (true, _) => Verdict::True,
             (_, true) => Verdict::False,
@@ -70,24 +59,6 @@ impl Interval {
             Relation::NotEqual => !self.compare(Relation::Equal, other),
             Relation::GreaterOrEqual | Relation::Greater => other.compare(mirrored(relation), self),
         }
-    }
-}
-
-impl std::ops::Not for Verdict {
-    type Output = Self;
-
-    fn not(self) -> Self {
-        match self {
-            Self::True => Self::False,
-            Self::False => Self::True,
-            Self::Undecided => Self::Undecided,
-        }
-    }
-}
-
-impl From<bool> for Verdict {
-    fn from(truth: bool) -> Self {
-        if truth { Self::True } else { Self::False }
     }
 }
 

@@ -4,39 +4,40 @@ use std::sync::Arc;
 
 use jasmc_network::{Network, Objective, Optimum};
 
-use crate::Options;
+use crate::Request;
 use crate::estimator::{Estimator, Failure};
 use crate::long_run::LongRun;
 use crate::plain::Plain;
 use crate::sampler::Sampler;
 use crate::search::Search;
 
-/// The method that `options` select for a measure, with its model compiled.
+/// The method that `settings` select for a measure, with its model compiled.
 pub(crate) fn estimator(
     network: &Arc<Network>,
     optimum: Optimum,
     objective: &Objective,
-    options: &Options,
+    request: &Request,
 ) -> Result<Box<dyn Estimator>, Failure> {
+    let settings = &request.run_settings();
     if network.model_type.is_clocked() {
-        return crate::timed::estimator(network, optimum, objective, options);
+        return crate::timed::estimator(network, optimum, objective, settings, request.timed);
     }
     if !network.model_type.is_chain() {
-        let search = Box::new(Search::new(network, optimum, objective, options)?);
-        return Ok(crate::rare::table_before(search, network, (optimum, objective), options));
+        let search = Box::new(Search::new(network, optimum, objective, settings)?);
+        return Ok(crate::rare::table_before(search, network, (optimum, objective), settings));
     }
-    if let Some(method) = options.rare.method {
-        return crate::rare::estimator(network, objective, method, options);
+    if let Some(method) = settings.rare.method {
+        return crate::rare::estimator(network, objective, method, settings);
     }
-    let sampler = Sampler::compile(network, vec![objective.clone()], options)?;
+    let sampler = Sampler::compile(network, vec![objective.clone()], settings)?;
     Ok(direct(network, objective, sampler))
 }
 
 /// Whether the method for this objective is plain simulation, whose runs others can share.
-pub(crate) fn shares_runs(network: &Network, objective: &Objective, options: &Options) -> bool {
+pub(crate) fn shares_runs(network: &Network, objective: &Objective, request: &Request) -> bool {
     network.model_type.is_chain()
-        && !options.independent
-        && options.rare.method.is_none()
+        && !request.independent
+        && request.rare.method.is_none()
         && !matches!(objective, Objective::LongRun(_))
 }
 

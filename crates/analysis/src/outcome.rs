@@ -3,10 +3,14 @@
 //! Reports print every [`Detail`] and [`Table`] as text and as JSON, so a method that has more to
 //! say than the common fields needs no code in the reports.
 
+use std::borrow::Cow;
+
 use jasmc_network::Optimum;
+use jasmc_stats::{Guarantee, Interval, Verdict};
+use serde::{Deserialize, Serialize};
 
 /// How an analysis ended.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Status {
     /// The stopping rule was met.
     #[default]
@@ -20,7 +24,7 @@ pub enum Status {
 }
 
 /// What kind of answer a property has. It chooses the label of the estimate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Quantity {
     /// A number in [0, 1].
     #[default]
@@ -29,35 +33,8 @@ pub enum Quantity {
     Value,
 }
 
-/// Whether the confidence is proved.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Guarantee {
-    /// It holds for every model and number of runs.
-    Sound,
-    /// It rests on a limit theorem, a prior or a heuristic.
-    #[default]
-    Approximate,
-}
-
-/// The answer to a requirement.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[expect(missing_docs, reason = "plain words")]
-pub enum Verdict {
-    True,
-    False,
-    Undecided,
-}
-
-/// A closed interval. An end that is not known is infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[expect(missing_docs, reason = "plain words")]
-pub struct Interval {
-    pub lower: f64,
-    pub upper: f64,
-}
-
 /// A value in a [`Detail`] or a [`Table`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Datum {
     /// Nothing is known.
     Missing,
@@ -72,10 +49,10 @@ pub enum Datum {
 }
 
 /// A labelled value. Its key in JSON is the label in snake case, so a label is a stable name.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Detail {
     /// Such as `Schedulers sampled`.
-    pub label: &'static str,
+    pub label: Cow<'static, str>,
     /// The value.
     pub value: Datum,
     /// Whether text shows it only with `-D`.
@@ -83,12 +60,12 @@ pub struct Detail {
 }
 
 /// Rows under a title. The title and the columns are stable names, like a [`Detail`]'s label.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Table {
     /// Such as `Levels`.
-    pub title: &'static str,
+    pub title: Cow<'static, str>,
     /// The headings.
-    pub columns: Vec<&'static str>,
+    pub columns: Vec<Cow<'static, str>>,
     /// Each has one value for each column.
     pub rows: Vec<Vec<Datum>>,
     /// The column of numbers that text also draws as bars.
@@ -97,8 +74,16 @@ pub struct Table {
     pub diagnostic: bool,
 }
 
+impl Table {
+    /// A table that every report shows, without bars.
+    pub fn new(title: &'static str, columns: &[&'static str], rows: Vec<Vec<Datum>>) -> Self {
+        let columns = columns.iter().map(|&column| column.into()).collect();
+        Self { title: title.into(), columns, rows, bars: None, diagnostic: false }
+    }
+}
+
 /// The result in one of several initial states.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StateResult {
     /// The state, as `x=1, y=true`.
     pub state: String,
@@ -111,7 +96,7 @@ pub struct StateResult {
 }
 
 /// A step of an empirical distribution function.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CdfPoint {
     /// A value of the reward.
     pub value: f64,
@@ -122,7 +107,7 @@ pub struct CdfPoint {
 }
 
 /// A quantile of a reward.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Quantile {
     /// Such as 0.95.
     pub level: f64,
@@ -133,7 +118,7 @@ pub struct Quantile {
 }
 
 /// What was known after some of the runs.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "as in `Outcome`")]
 pub struct Snapshot {
     pub runs: u64,
@@ -141,8 +126,17 @@ pub struct Snapshot {
     pub interval: Interval,
 }
 
+/// A small probability, to a relative width.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "as in `Outcome`")]
+pub struct RareEstimate {
+    pub estimate: f64,
+    pub interval: Interval,
+    pub guarantee: Guarantee,
+}
+
 /// The result for one property.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Outcome {
     /// The property's name.
     pub property: String,
@@ -172,6 +166,10 @@ pub struct Outcome {
     pub verdict: Option<Verdict>,
     /// `Some` if the interval is for the best scheduler or initial state that a search found.
     pub optimum: Option<Optimum>,
+    /// Where there is an [`Self::optimum`], bounds that hold it from both sides.
+    pub optimum_bounds: Option<Interval>,
+    /// A probability to a relative width, where no width was given and the interval reaches 0.
+    pub rare_estimate: Option<RareEstimate>,
     /// The runs that were used.
     pub runs: u64,
     /// The steps of those runs.
@@ -184,9 +182,9 @@ pub struct Outcome {
     pub warnings: Vec<String>,
     /// The result in each initial state, where several were enumerated.
     pub initial_states: Vec<StateResult>,
-    /// The quantile that [`crate::Options::quantile`] asked for.
+    /// The quantile that [`crate::RunSettings::quantile`] asked for.
     pub quantile: Option<Quantile>,
-    /// The distribution that [`crate::Options::cdf`] asked for, by ascending value.
+    /// The distribution that [`crate::RunSettings::cdf`] asked for, by ascending value.
     pub distribution: Vec<CdfPoint>,
     /// How the interval narrowed, by ascending number of runs.
     pub history: Vec<Snapshot>,
@@ -204,11 +202,11 @@ impl Outcome {
 
     /// Adds a value that every report shows.
     pub fn add_detail(&mut self, label: &'static str, value: Datum) {
-        self.details.push(Detail { label, value, diagnostic: false });
+        self.details.push(Detail { label: label.into(), value, diagnostic: false });
     }
 
     /// Adds a value that text shows only with `-D`.
     pub fn add_diagnostic(&mut self, label: &'static str, value: Datum) {
-        self.details.push(Detail { label, value, diagnostic: true });
+        self.details.push(Detail { label: label.into(), value, diagnostic: true });
     }
 }

@@ -17,6 +17,11 @@ pub fn branch_seed(seed: u64, branch: u64) -> u64 {
     generator(!seed, branch).next_u64()
 }
 
+/// The branch of `seed` for the phase with this name.
+pub fn named_seed(seed: u64, name: &str) -> u64 {
+    name.bytes().map(u64::from).fold(seed, branch_seed)
+}
+
 /// A number in [0, 1) from the generator of a run.
 #[inline]
 pub(crate) fn uniform(generator: &mut jasmc_numeric::Generator) -> f64 {

@@ -5,37 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use jasmc_network::{Network, Objective};
-use jasmc_sim::{Cut, Fault, Passes, Pause, RunValue, Setup, Simulator, Task};
+use jasmc_sim::{Cut, Fault, Pause, RunValue, Simulator};
 use serde::{Deserialize, Serialize};
 
-use crate::estimator::{Failure, Request};
-use crate::{Engine, Options};
+use crate::RunSettings;
+use crate::estimator::{Estimation, Failure};
 
 /// The steps after which a simulator is tuned.
 const STEPS_BEFORE_TUNING: u64 = 1 << 19;
 /// A run that is advanced piece by piece reads the stop flag after this many steps.
 const POLL_STEPS: u64 = 1 << 14;
-
-impl Options {
-    /// How programs are to be made. A name in [`Self::without_passes`] that is no pass has no effect.
-    pub fn setup(&self) -> Setup {
-        let mut passes = Passes::default();
-        for name in &self.without_passes {
-            passes.disable(name);
-        }
-        let engine = match self.engine {
-            Engine::Jit => jasmc_sim::Engine::Jit,
-            Engine::Vm => jasmc_sim::Engine::Vm,
-        };
-        Setup { engine, generator: self.generator, passes, threads: self.compiler_threads.max(1) }
-    }
-
-    /// The task of plain simulation. Stays last their mean unless a distribution is asked for.
-    pub fn task(&self, objectives: Vec<Objective>) -> Task {
-        let (mean_stays, timing) = (!self.cdf && self.quantile.is_none(), self.timing());
-        Task { mean_stays, timing, ..Task::simulate(objectives) }
-    }
-}
 
 impl From<Fault> for Failure {
     fn from(Fault { message, run }: Fault) -> Self {
@@ -68,14 +47,14 @@ impl Sampler {
     pub fn compile(
         network: &Arc<Network>,
         objectives: Vec<Objective>,
-        options: &Options,
+        settings: &RunSettings,
     ) -> Result<Self, Failure> {
-        let simulator = Simulator::new(network, &options.task(objectives), &options.setup());
+        let simulator = Simulator::new(network, &settings.task(objectives), &settings.setup());
         simulator.map(Self::new).map_err(Failure::unsupported)
     }
 
-    pub(crate) fn runner<'a>(&self, options: &'a Options) -> Runner<'a> {
-        Runner { runner: self.simulator.runner(), options, run: 0, decided: false }
+    pub(crate) fn runner<'a>(&self, settings: &'a RunSettings) -> Runner<'a> {
+        Runner { runner: self.simulator.runner(), settings, run: 0, decided: false }
     }
 
     pub(crate) fn spend(&mut self, steps: u64) {
@@ -87,10 +66,10 @@ impl Sampler {
         self.steps.is_some_and(|spent| spent.saturating_add(steps) >= STEPS_BEFORE_TUNING)
     }
 
-    pub(crate) fn tune_if_due(&mut self, request: &Request) -> Result<(), Failure> {
-        if self.is_due_after(0) && request.executor.halted().is_none() {
-            let seed = request.options.seed;
-            let state = request.start.of_run(seed, 0)?;
+    pub(crate) fn tune_if_due(&mut self, estimation: &Estimation) -> Result<(), Failure> {
+        if self.is_due_after(0) && estimation.executor.halted().is_none() {
+            let seed = estimation.settings.seed;
+            let state = estimation.start.of_run(seed, 0)?;
             self.simulator = self.simulator.tuned(seed, &state, &AtomicBool::new(false));
             self.steps = None;
         }
@@ -101,7 +80,7 @@ impl Sampler {
 /// One thread's means to make runs. Once `stop` is set, its results mean nothing.
 pub(crate) struct Runner<'a> {
     runner: jasmc_sim::Runner,
-    options: &'a Options,
+    settings: &'a RunSettings,
     /// The number of the run that was begun, and whether it has ended.
     run: u64,
     decided: bool,
@@ -116,7 +95,7 @@ impl Runner<'_> {
         stop: &AtomicBool,
         mut sink: impl FnMut(&[RunValue]),
     ) -> Result<Effort, Failure> {
-        let Options { seed, max_run_length, max_run_length_as_end, .. } = *self.options;
+        let RunSettings { seed, max_run_length, max_run_length_as_end, .. } = *self.settings;
         let mut steps = 0;
         let strict = max_run_length.filter(|_| !max_run_length_as_end);
         let (mut next, mut too_long) = (runs.start, None);

@@ -6,7 +6,7 @@ use std::time::Instant;
 use jasmc_network::{Filter, Network, Objective, Query, Term};
 
 use crate::Outcome;
-use crate::estimator::{Failure, Request, Threshold};
+use crate::estimator::{Estimation, Failure, Threshold};
 use crate::interval::mirrored;
 use crate::plain::inquiry::{Inquiry, Measure};
 use crate::plain::{Pause, pursue};
@@ -68,17 +68,17 @@ impl Member<'_> {
 pub(crate) fn analyse(
     network: &Arc<Network>,
     properties: &[Simple],
-    request: &Request,
+    estimation: &Estimation,
 ) -> Vec<Outcome> {
     let mut measures: Vec<_> =
         properties.iter().map(|it| Measure::new(network, it.objective)).collect();
     let members = measures.iter_mut().zip(properties).map(|(measure, property)| Member {
         name: property.name,
-        inquiry: Inquiry::new(measure, property.threshold, request),
+        inquiry: Inquiry::new(measure, property.threshold, estimation),
         seconds: 0.0,
     });
     let mut members: Vec<Member> = members.collect();
-    let shared = request.clone().with_time_share(SHARED_TIME);
+    let shared = estimation.clone().with_time_share(SHARED_TIME);
     loop {
         let mut open: Vec<_> = members.iter_mut().filter(|member| member.is_open()).collect();
         // A fault may belong to one property alone, so it too sends each on its own way.
@@ -92,7 +92,7 @@ pub(crate) fn analyse(
     order.sort_by_key(|(_, member)| member.is_open());
     let mut outcomes = vec![Outcome::default(); properties.len()];
     for (position, mut member) in order {
-        let alone = request.clone().with_time_share(1.0 / left.max(1) as f64);
+        let alone = estimation.clone().with_time_share(1.0 / left.max(1) as f64);
         if member.is_open() {
             left -= 1;
             if let Err(failure) = advance(network, &mut [&mut member], &alone) {
@@ -109,18 +109,18 @@ pub(crate) fn analyse(
 fn advance(
     network: &Arc<Network>,
     members: &mut [&mut Member],
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Pause, Failure> {
-    if request.executor.halted().is_some() {
+    if estimation.executor.halted().is_some() {
         return Ok(Pause::Halted);
     }
     let started = Instant::now();
-    request.executor.announce(&members.iter().map(|it| it.name).collect::<Vec<_>>().join(", "));
+    estimation.executor.announce(&members.iter().map(|it| it.name).collect::<Vec<_>>().join(", "));
     let mut inquiries: Vec<_> =
         members.iter_mut().filter_map(|it| it.inquiry.as_mut().ok()).collect();
     let objectives = inquiries.iter().map(|inquiry| inquiry.objective().clone()).collect();
-    let sampler = Sampler::compile(network, objectives, &request.options);
-    let pause = sampler.and_then(|mut sampler| pursue(&mut sampler, &mut inquiries, request));
+    let sampler = Sampler::compile(network, objectives, &estimation.settings);
+    let pause = sampler.and_then(|mut sampler| pursue(&mut sampler, &mut inquiries, estimation));
     members.iter_mut().for_each(|member| member.seconds += started.elapsed().as_secs_f64());
     pause
 }

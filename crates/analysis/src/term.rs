@@ -3,9 +3,9 @@
 use jasmc_network::{Arithmetic, Expr, Network, Objective, Optimum, Relation, Term, Type};
 
 use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
-use crate::estimator::{Estimator, Failure, Request, Screening, Threshold};
+use crate::estimator::{Estimation, Estimator, Failure, Screening, Threshold};
 use crate::initial::Valuation;
-use crate::interval::{calculate, mirrored, wants_large};
+use crate::interval::{IntervalArithmetic, calculate, mirrored, wants_large};
 use crate::{Interval, Outcome, Quantity, Verdict};
 
 /// A term with a method for each of its measures.
@@ -78,22 +78,22 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// The number or the verdict, as precise as `request` wants.
-    pub(crate) fn evaluate(&mut self, request: &Request) -> Result<Outcome, Failure> {
+    /// The number or the verdict, as precise as `estimation` wants.
+    pub(crate) fn evaluate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         if self.is_requirement() {
-            return self.decide(request);
+            return self.decide(estimation);
         }
         if let Self::Measure { estimator, .. } = self {
-            return estimator.estimate(request);
+            return estimator.estimate(estimation);
         }
         let mut ledger = Ledger::default();
         let known = if self.measures() == 0 {
-            self.enclose(request, &mut ledger)?
+            self.enclose(estimation, &mut ledger)?
         } else {
-            let attempt = |round: &Request, ledger: &mut Ledger| self.enclose(round, ledger);
-            narrow(request, &mut ledger, attempt, |known| known.shortfall(request))?
+            let attempt = |round: &Estimation, ledger: &mut Ledger| self.enclose(round, ledger);
+            narrow(estimation, &mut ledger, attempt, |known| known.shortfall(estimation))?
         };
-        let mut outcome = ledger.outcome(request, Quantity::Value, INTERVAL_CLAIM);
+        let mut outcome = ledger.outcome(estimation, Quantity::Value, INTERVAL_CLAIM);
         known.write(&mut outcome);
         Ok(outcome)
     }
@@ -101,21 +101,21 @@ impl<'a> Plan<'a> {
     /// The number, from one estimate of each measure. A truth value is 0 or 1.
     pub(crate) fn enclose(
         &mut self,
-        request: &Request,
+        estimation: &Estimation,
         ledger: &mut Ledger,
     ) -> Result<Known, Failure> {
         match self {
             Self::Measure { estimator, .. } => {
-                let outcome = estimator.estimate(request)?;
+                let outcome = estimator.estimate(estimation)?;
                 ledger.enter(&outcome);
                 Ok(Known::of(&outcome))
             }
             Self::State(network, expr) => {
-                let state = request.start.of_run(0, 0)?;
+                let state = estimation.start.of_run(0, 0)?;
                 Ok(Known::exact(evaluate(network, *expr, &state)?))
             }
             Self::Arithmetic(op, left, right) => {
-                let (a, b) = enclose_both(left, right, request, ledger)?;
+                let (a, b) = enclose_both(left, right, estimation, ledger)?;
                 let exact = a.found.half_width() == 0.0 && b.found.half_width() == 0.0;
                 let result = a.apply(*op, b);
                 let by_zero = *op == Arithmetic::Divide && b.proven == Interval::point(0.0);
@@ -129,28 +129,28 @@ impl<'a> Plan<'a> {
                 Ok(result)
             }
             Self::Compare(..) | Self::Not(_) | Self::Junction { .. } => {
-                let outcome = self.decide(request)?;
+                let outcome = self.decide(estimation)?;
                 ledger.enter(&outcome);
                 Ok(indicator(outcome.verdict))
             }
         }
     }
 
-    fn decide(&mut self, request: &Request) -> Result<Outcome, Failure> {
+    fn decide(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         let mut ledger = Ledger::default();
         let verdict = match self {
             Self::Compare(relation, left, right) => {
-                return compare(*relation, left, right, request);
+                return compare(*relation, left, right, estimation);
             }
             Self::Not(operand) => {
-                let outcome = operand.decide(request)?;
+                let outcome = operand.decide(estimation)?;
                 return Ok(Outcome { verdict: outcome.verdict.map(|it| !it), ..outcome });
             }
             Self::Junction { decisive, left, right } => {
                 let mut verdict = !*decisive;
                 let counts = [left.measures(), right.measures()];
                 for (side, plan) in [left, right].into_iter().enumerate() {
-                    let outcome = plan.decide(&part(request, counts, side))?;
+                    let outcome = plan.decide(&part(estimation, counts, side))?;
                     ledger.enter(&outcome);
                     verdict = join(*decisive, verdict, outcome.verdict);
                     if verdict == *decisive {
@@ -160,9 +160,9 @@ impl<'a> Plan<'a> {
                 }
                 verdict
             }
-            _ => Verdict::from(self.enclose(request, &mut ledger)?.estimate != 0.0),
+            _ => Verdict::from(self.enclose(estimation, &mut ledger)?.estimate != 0.0),
         };
-        let outcome = ledger.outcome(request, Quantity::Value, VERDICT_CLAIM);
+        let outcome = ledger.outcome(estimation, Quantity::Value, VERDICT_CLAIM);
         Ok(Outcome { verdict: Some(verdict), ..outcome })
     }
 
@@ -170,16 +170,16 @@ impl<'a> Plan<'a> {
     pub(crate) fn screen(
         &mut self,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Screening, Failure> {
         let is_requirement = self.is_requirement();
         let both = |left: &mut Self, right: &mut Self, op: &dyn Fn(f64, f64) -> f64| {
-            let (a, b) = (left.screen(states, request)?, right.screen(states, request)?);
+            let (a, b) = (left.screen(states, estimation)?, right.screen(states, estimation)?);
             let values = a.values.iter().zip(&b.values).map(|(&a, &b)| op(a, b)).collect();
             Ok(Screening { values, runs: a.runs + b.runs, steps: a.steps + b.steps })
         };
         match self {
-            Self::Measure { estimator, .. } => estimator.screen(states, request),
+            Self::Measure { estimator, .. } => estimator.screen(states, estimation),
             Self::State(network, expr) => {
                 let shift = if is_requirement { 0.5 } else { 0.0 };
                 let values =
@@ -197,7 +197,7 @@ impl<'a> Plan<'a> {
                 _ => b - a,
             }),
             Self::Not(operand) => {
-                let mut screening = operand.screen(states, request)?;
+                let mut screening = operand.screen(states, estimation)?;
                 screening.values.iter_mut().for_each(|value| *value = -*value);
                 Ok(screening)
             }
@@ -237,52 +237,52 @@ fn evaluate(network: &Network, expr: Expr, state: &[u64]) -> Result<f64, Failure
 }
 
 /// The request for one of two operands with these numbers of measures.
-fn part<'a>(request: &Request<'a>, counts: [usize; 2], side: usize) -> Request<'a> {
+fn part<'a>(estimation: &Estimation<'a>, counts: [usize; 2], side: usize) -> Estimation<'a> {
     if counts.contains(&0) {
-        return request.clone();
+        return estimation.clone();
     }
     let share = counts[side] as f64 / (counts[0] + counts[1]) as f64;
     let time_share = if side == 0 { share } else { 1.0 };
-    request.branch(side as u64).with_risk_share(share).with_time_share(time_share)
+    estimation.branch_at("operand", side as u64).with_risk_share(share).with_time_share(time_share)
 }
 
 fn enclose_both(
     left: &mut Plan,
     right: &mut Plan,
-    request: &Request,
+    estimation: &Estimation,
     ledger: &mut Ledger,
 ) -> Result<(Known, Known), Failure> {
     let counts = [left.measures(), right.measures()];
-    let a = left.enclose(&part(request, counts, 0), ledger)?;
-    Ok((a, right.enclose(&part(request, counts, 1), ledger)?))
+    let a = left.enclose(&part(estimation, counts, 0), ledger)?;
+    Ok((a, right.enclose(&part(estimation, counts, 1), ledger)?))
 }
 
 fn compare<'a>(
     relation: Relation,
     left: &mut Plan<'a>,
     right: &mut Plan<'a>,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
     if left.measures() == 0 && right.measures() > 0 {
-        return compare(mirrored(relation), right, left, request);
+        return compare(mirrored(relation), right, left, estimation);
     }
     let mut ledger = Ledger::default();
     if let (Plan::Measure { estimator, quantity }, 0) = (&mut *left, right.measures()) {
-        let bound = right.enclose(request, &mut ledger)?.estimate;
+        let bound = right.enclose(estimation, &mut ledger)?.estimate;
         if let Some(threshold) = Threshold::new(relation, bound, *quantity) {
-            let outcome =
-                estimator.estimate(&Request { threshold: Some(threshold), ..request.clone() })?;
+            let outcome = estimator
+                .estimate(&Estimation { threshold: Some(threshold), ..estimation.clone() })?;
             return Ok(for_optimum(outcome, threshold));
         }
     }
     let (mut verdict, mut scale) = (Verdict::Undecided, 0.0);
-    let mut attempt = |round: &Request, ledger: &mut Ledger| {
+    let mut attempt = |round: &Estimation, ledger: &mut Ledger| {
         let (a, b) = enclose_both(left, right, round, ledger)?;
         verdict = a.proven.compare(relation, b.proven);
         scale = a.estimate.abs().max(b.estimate.abs());
         let difference = a.apply(Arithmetic::Subtract, b);
         let settled = a.found.compare(relation, b.found) != Verdict::Undecided;
-        let narrow = difference.found.half_width() <= request.half_width_at(scale);
+        let narrow = difference.found.half_width() <= estimation.half_width_at(scale);
         // Only the width of this is used: it says whether to go on.
         Ok(if settled || narrow {
             Known::exact(0.0)
@@ -290,8 +290,8 @@ fn compare<'a>(
             Known { estimate: scale, ..difference }
         })
     };
-    narrow(request, &mut ledger, &mut attempt, |known| known.shortfall(request))?;
-    let outcome = ledger.outcome(request, Quantity::Value, VERDICT_CLAIM);
+    narrow(estimation, &mut ledger, &mut attempt, |known| known.shortfall(estimation))?;
+    let outcome = ledger.outcome(estimation, Quantity::Value, VERDICT_CLAIM);
     Ok(Outcome { verdict: Some(verdict), ..outcome })
 }
 

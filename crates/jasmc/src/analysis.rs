@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
 
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_executor::{Executor, Settings};
 
 use crate::domain::{Domain, MAX_THREADS};
@@ -23,7 +23,7 @@ pub struct Analysis<'a> {
     model: &'a Model,
     constants: Vec<(String, String)>,
     selection: Selection,
-    options: Options,
+    options: Request,
     threads: usize,
     timeout: Option<Duration>,
     interrupt: Option<Arc<AtomicBool>>,
@@ -45,7 +45,10 @@ impl<'a> Analysis<'a> {
             model,
             constants: Vec::new(),
             selection: Selection::default(),
-            options: Options { seed: draw_seed(), ..Options::default() },
+            options: Request {
+                settings: jasmc_analysis::RunSettings { seed: draw_seed(), ..Default::default() },
+                ..Request::default()
+            },
             threads: all_cores(),
             timeout: None,
             interrupt: None,
@@ -73,50 +76,50 @@ impl<'a> Analysis<'a> {
 
     /// Makes this many runs.
     pub fn runs(mut self, runs: u64) -> Self {
-        self.options.runs = Some(runs);
+        self.options.settings.runs = Some(runs);
         self
     }
 
     /// Asks for an interval of this half-width, or a test with this indifference.
     pub fn width(mut self, half_width: f64) -> Self {
-        (self.options.width, self.options.relative) = (Some(half_width), false);
+        (self.options.settings.width, self.options.settings.relative) = (Some(half_width), false);
         self
     }
 
     /// Asks for an interval whose half-width is this share of the value.
     pub fn relative_width(mut self, share: f64) -> Self {
-        (self.options.width, self.options.relative) = (Some(share), true);
+        (self.options.settings.width, self.options.settings.relative) = (Some(share), true);
         self
     }
 
     /// Sets the confidence, strictly between 0 and 1.
     pub fn confidence(mut self, confidence: f64) -> Self {
-        self.options.confidence = Some(confidence);
+        self.options.settings.confidence = Some(confidence);
         self
     }
 
     /// Chooses the statistical method. One that does not fit a property leaves it unsupported.
     pub fn method(mut self, method: Method) -> Self {
-        self.options.statistics = Some(method.internal());
+        self.options.settings.statistics = Some(method.internal());
         self
     }
 
     /// Sets the Beta prior of the Bayesian methods.
     pub fn prior(mut self, alpha: f64, beta: f64) -> Self {
-        self.options.prior = Some((alpha, beta));
+        self.options.settings.prior = Some((alpha, beta));
         self
     }
 
     /// Also estimates this quantile of each reward.
     pub fn quantile(mut self, level: f64) -> Self {
-        self.options.quantile = Some(level);
+        self.options.settings.quantile = Some(level);
         self
     }
 
     /// Fixes the seed. Without a time limit, the same seed gives the same outcomes on any number
     /// of threads and with either engine.
     pub fn seed(mut self, seed: u64) -> Self {
-        self.options.seed = seed;
+        self.options.settings.seed = seed;
         self
     }
 
@@ -128,13 +131,13 @@ impl<'a> Analysis<'a> {
 
     /// Chooses what executes the model.
     pub fn engine(mut self, engine: Engine) -> Self {
-        self.options.engine = engine.internal();
+        self.options.settings.engine = engine.internal();
         self
     }
 
     /// Chooses the source of random bits.
     pub fn generator(mut self, generator: Generator) -> Self {
-        self.options.generator = generator.internal();
+        self.options.settings.generator = generator.internal();
         self
     }
 
@@ -168,7 +171,7 @@ impl<'a> Analysis<'a> {
         let outcomes = experiment.analyse(&self.options, executor).into_iter();
         let with_warnings = outcomes.map(|mut found| {
             found.warnings.extend_from_slice(&experiment.network.warnings);
-            Outcome::new(found, self.options.seed)
+            Outcome::new(found, self.options.settings.seed)
         });
         Ok(with_warnings.collect())
     }
@@ -176,12 +179,12 @@ impl<'a> Analysis<'a> {
     fn check_settings(&self) -> Result<(), Error> {
         let options = &self.options;
         let settings = [
-            ("the number of runs", options.runs.map(|runs| runs as f64), Domain::Positive),
-            ("the width", options.width, Domain::Positive),
-            ("the confidence", options.confidence, Domain::Fraction),
-            ("the quantile's level", options.quantile, Domain::Fraction),
-            ("the prior's alpha", options.prior.map(|prior| prior.0), Domain::Positive),
-            ("the prior's beta", options.prior.map(|prior| prior.1), Domain::Positive),
+            ("the number of runs", options.settings.runs.map(|runs| runs as f64), Domain::Positive),
+            ("the width", options.settings.width, Domain::Positive),
+            ("the confidence", options.settings.confidence, Domain::Fraction),
+            ("the quantile's level", options.settings.quantile, Domain::Fraction),
+            ("the prior's alpha", options.settings.prior.map(|prior| prior.0), Domain::Positive),
+            ("the prior's beta", options.settings.prior.map(|prior| prior.1), Domain::Positive),
         ];
         for (name, value, domain) in settings {
             let checked = value.map(|value| domain.check(value)).transpose();

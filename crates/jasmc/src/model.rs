@@ -5,7 +5,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use flate2::bufread::MultiGzDecoder;
-use jasmc_analysis::{Options, Outcome, Session};
+use jasmc_analysis::{Outcome, Request, Session};
 use jasmc_executor::Executor;
 use jasmc_jani::Document;
 use jasmc_network::{Network, quoted, with_deep_stack};
@@ -130,7 +130,7 @@ impl Experiment {
     }
 
     /// One outcome for each selected property.
-    pub(crate) fn analyse(&self, options: &Options, executor: Executor) -> Vec<Outcome> {
+    pub(crate) fn analyse(&self, options: &Request, executor: Executor) -> Vec<Outcome> {
         let session = Session::new(executor);
         with_deep_stack(|| {
             jasmc_analysis::analyse(&self.network, &self.properties, options, &session)

@@ -37,7 +37,7 @@ pub enum Filter {
 }
 
 /// Which end of a range is asked for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[expect(missing_docs, reason = "plain words")]
 pub enum Optimum {
     Min,

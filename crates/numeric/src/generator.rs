@@ -7,7 +7,7 @@ use rand_mt::Mt64;
 use crate::{Xoshiro, Ziggurat};
 
 /// Which generator a program draws from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum GeneratorKind {
     /// xoshiro256++ (Blackman and Vigna 2021), which compiled code keeps in registers.
     #[default]

@@ -17,7 +17,7 @@ const SMALL_PROGRAM: usize = 20_000;
 const CALLS_BEFORE_COMPILING: u64 = 2_000;
 
 /// The executor of bytecode. The choice never changes a result.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Engine {
     /// Native code from Cranelift. The VM stands in until that is ready, or if there is none.
     #[default]

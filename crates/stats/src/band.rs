@@ -62,7 +62,7 @@ pub fn plan_runs(target: &mut Target, unit: f64) -> Result<u64, Refusal> {
 
 /// The runs for Hoeffding or DKW on a mean. Without a bounded range, DKW's width is that of its band.
 pub fn plan_mean(target: &mut Target, range: Interval) -> Result<u64, Refusal> {
-    match range.high - range.low {
+    match range.upper - range.lower {
         span if span.is_finite() => plan_runs(target, span),
         _ if target.method == Method::Dkw => plan_runs(target, 1.0),
         _ => Err(target.method.misfit(
@@ -77,13 +77,13 @@ pub fn allow_for_undecided(interval: Interval, values: &Values, range: Interval)
         return interval;
     }
     let share = values.undecided() as f64 / values.runs() as f64;
-    let low = if range.low.is_finite() { interval.low } else { range.low };
-    Interval::new(low, interval.high + share * (range.high - values.min()))
+    let low = if range.lower.is_finite() { interval.lower } else { range.lower };
+    Interval::new(low, interval.upper + share * (range.upper - values.min()))
 }
 
 /// Hoeffding's interval for finite values in a bounded range.
 pub fn hoeffding(values: &Values, range: Interval, band: f64) -> Interval {
-    let interval = Interval::around(values.mean(), band * (range.high - range.low));
+    let interval = Interval::around(values.mean(), band * (range.upper - range.lower));
     allow_for_undecided(interval, values, range).within(range)
 }
 
@@ -94,7 +94,7 @@ fn finite_bins(values: &Values) -> Vec<Bin> {
     match values.histogram() {
         Some(histogram) => histogram.bins(),
         None if count == 0 => Vec::new(),
-        None => vec![Bin { low: values.min(), high: values.max(), count }],
+        None => vec![Bin { lower: values.min(), upper: values.max(), count }],
     }
 }
 
@@ -102,11 +102,11 @@ fn finite_bins(values: &Values) -> Vec<Bin> {
 /// lower bound, and the bottom `band` to its upper end for the upper one.
 pub fn dkw_mean(values: &Values, range: Interval, band: f64) -> Interval {
     let (runs, bins) = (values.runs() as f64, finite_bins(values));
-    let descending = bins.iter().rev().map(|bin| (bin.low, bin.high, bin.count as f64 / runs));
-    let mirrored = bins.iter().map(|bin| (-bin.high, -bin.low, bin.count as f64 / runs));
+    let descending = bins.iter().rev().map(|bin| (bin.lower, bin.upper, bin.count as f64 / runs));
+    let mirrored = bins.iter().map(|bin| (-bin.upper, -bin.lower, bin.count as f64 / runs));
     let interval = Interval::new(
-        lower_bound(descending, values.mean(), range.low, band),
-        -lower_bound(mirrored, -values.mean(), -range.high, band),
+        lower_bound(descending, values.mean(), range.lower, band),
+        -lower_bound(mirrored, -values.mean(), -range.upper, band),
     );
     allow_for_undecided(interval, values, range).within(range)
 }
@@ -151,10 +151,12 @@ fn bin_at(values: &Values, rank: f64) -> Option<Bin> {
 /// The sample's quantile, and the bounds that the band puts on the true one.
 pub fn dkw_quantile(values: &Values, level: f64, range: Interval, band: f64) -> (f64, Interval) {
     let (runs, undecided) = (values.runs() as f64, values.undecided() as f64);
-    let may_fall = if range.low.is_finite() { 0.0 } else { undecided };
-    let low = bin_at(values, (level - band) * runs - may_fall).map_or(range.low, |bin| bin.low);
-    let high = bin_at(values, (level + band) * runs + undecided).map_or(range.high, |bin| bin.high);
-    let estimate = bin_at(values, level * runs).map_or(f64::NAN, |bin| bin.low.midpoint(bin.high));
+    let may_fall = if range.lower.is_finite() { 0.0 } else { undecided };
+    let low = bin_at(values, (level - band) * runs - may_fall).map_or(range.lower, |bin| bin.lower);
+    let high =
+        bin_at(values, (level + band) * runs + undecided).map_or(range.upper, |bin| bin.upper);
+    let estimate =
+        bin_at(values, level * runs).map_or(f64::NAN, |bin| bin.lower.midpoint(bin.upper));
     (estimate, Interval::new(low, high))
 }
 
@@ -174,14 +176,14 @@ pub struct CdfPoint {
 pub fn cdf(values: &Values, range: Interval, band: f64) -> Vec<CdfPoint> {
     let runs = values.runs() as f64;
     let undecided = values.undecided() as f64 / runs;
-    let may_fall = if range.low.is_finite() { 0.0 } else { undecided };
+    let may_fall = if range.lower.is_finite() { 0.0 } else { undecided };
     let mut seen = 0;
     let point = |bin: Bin| {
         seen += bin.count;
         let cumulative = seen as f64 / runs;
         let band = Interval::new(cumulative - band - undecided, cumulative + band + may_fall)
             .within(Interval::UNIT);
-        CdfPoint { value: bin.high, mass: bin.count as f64 / runs, cumulative, band }
+        CdfPoint { value: bin.upper, mass: bin.count as f64 / runs, cumulative, band }
     };
     all_bins(values).map(point).collect()
 }

@@ -3,12 +3,12 @@
 use crate::Method;
 
 /// A closed interval. Either end may be infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Interval {
     /// The lower end.
-    pub low: f64,
+    pub lower: f64,
     /// The upper end.
-    pub high: f64,
+    pub upper: f64,
 }
 
 impl Interval {
@@ -19,9 +19,9 @@ impl Interval {
     /// From 0 to 1.
     pub const UNIT: Self = Self::new(0.0, 1.0);
 
-    /// The interval from `low` to `high`.
-    pub const fn new(low: f64, high: f64) -> Self {
-        Self { low, high }
+    /// The interval from `lower` to `upper`.
+    pub const fn new(lower: f64, upper: f64) -> Self {
+        Self { lower, upper }
     }
 
     /// The interval that holds only `value`.
@@ -31,22 +31,30 @@ impl Interval {
 
     /// Whether `value` lies inside or at an end.
     pub fn contains(&self, value: f64) -> bool {
-        self.low <= value && value <= self.high
+        self.lower <= value && value <= self.upper
     }
 
     /// Half the distance between the ends; 0 for a point, even an infinite one.
     pub fn half_width(&self) -> f64 {
-        if self.low == self.high { 0.0 } else { self.high / 2.0 - self.low / 2.0 }
+        if self.lower == self.upper { 0.0 } else { self.upper / 2.0 - self.lower / 2.0 }
+    }
+
+    /// The nearest value inside.
+    pub fn clamp(self, value: f64) -> f64 {
+        value.max(self.lower).min(self.upper)
     }
 
     /// The least interval that holds both.
     pub fn hull(self, other: Self) -> Self {
-        Self::new(self.low.min(other.low), self.high.max(other.high))
+        Self::new(self.lower.min(other.lower), self.upper.max(other.upper))
     }
 
     /// This interval with both ends moved into `range`.
     pub fn within(self, range: Self) -> Self {
-        Self::new(self.low.max(range.low).min(range.high), self.high.min(range.high).max(range.low))
+        Self::new(
+            self.lower.max(range.lower).min(range.upper),
+            self.upper.min(range.upper).max(range.lower),
+        )
     }
 
     pub(crate) fn around(centre: f64, half_width: f64) -> Self {
@@ -55,11 +63,12 @@ impl Interval {
 }
 
 /// How far the stated confidence can be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Guarantee {
     /// It holds for every distribution of the runs, whenever they are stopped.
     Sound,
-    /// It rests on a limit theorem or a prior.
+    /// It rests on a limit theorem, a prior or a heuristic.
+    #[default]
     Approximate,
 }
 
@@ -74,7 +83,7 @@ impl Guarantee {
 }
 
 /// The answer to a requirement.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Verdict {
     /// It holds.
     True,
@@ -92,6 +101,24 @@ impl Verdict {
             Self::False => "false",
             Self::Undecided => "undecided",
         }
+    }
+}
+
+impl std::ops::Not for Verdict {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        match self {
+            Self::True => Self::False,
+            Self::False => Self::True,
+            Self::Undecided => Self::Undecided,
+        }
+    }
+}
+
+impl From<bool> for Verdict {
+    fn from(truth: bool) -> Self {
+        if truth { Self::True } else { Self::False }
     }
 }
 

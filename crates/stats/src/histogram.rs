@@ -12,17 +12,17 @@ const MAX_BINS: usize = 4096;
 pub struct Bin {
     /// The least value.
     #[serde(with = "bits")]
-    pub low: f64,
+    pub lower: f64,
     /// The greatest value.
     #[serde(with = "bits")]
-    pub high: f64,
+    pub upper: f64,
     /// How many values there are.
     pub count: u64,
 }
 
 impl Bin {
     pub(crate) fn point(value: f64, count: u64) -> Self {
-        Self { low: value, high: value, count }
+        Self { lower: value, upper: value, count }
     }
 }
 
@@ -61,7 +61,7 @@ impl Histogram {
     /// The bins in ascending order.
     pub fn bins(&self) -> Vec<Bin> {
         let mut bins: Vec<Bin> = self.bins.values().copied().collect();
-        bins.sort_unstable_by(|a, b| a.low.total_cmp(&b.low));
+        bins.sort_unstable_by(|a, b| a.lower.total_cmp(&b.lower));
         bins
     }
 
@@ -87,11 +87,11 @@ impl Histogram {
 
     #[inline]
     fn insert(&mut self, new: Bin) {
-        let key = new.low.to_bits() >> self.shift;
+        let key = new.lower.to_bits() >> self.shift;
         // Small integers differ only in their high bits, which the hash function barely mixes.
         let bin = self.bins.entry(key ^ (key >> 32)).or_insert(Bin { count: 0, ..new });
-        bin.low = bin.low.min(new.low);
-        bin.high = bin.high.max(new.high);
+        bin.lower = bin.lower.min(new.lower);
+        bin.upper = bin.upper.max(new.upper);
         bin.count += new.count;
     }
 
@@ -101,7 +101,7 @@ impl Histogram {
         // Neighbours fall together once the highest bit in which they differ is shifted out.
         let mut joining_shifts: Vec<u32> = bins
             .windows(2)
-            .map(|pair| (pair[0].low.to_bits() ^ pair[1].low.to_bits()).ilog2() + 1)
+            .map(|pair| (pair[0].lower.to_bits() ^ pair[1].lower.to_bits()).ilog2() + 1)
             .collect();
         let (_, &mut shift, _) = joining_shifts.select_nth_unstable(bins.len() - MAX_BINS - 1);
         self.refill(shift, &bins);

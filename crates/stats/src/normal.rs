@@ -29,7 +29,7 @@ impl Normal {
             let (mean, width) = (values.mean(), self.absolute(width, values));
             width > 0.0 && self.has_seen_enough(values, alpha) && {
                 let interval = self.sampling_interval(values, alpha, false);
-                (interval.high - mean).max(mean - interval.low) <= width
+                (interval.upper - mean).max(mean - interval.lower) <= width
             }
         })
     }
@@ -100,7 +100,7 @@ impl Normal {
 
     /// How far from the others a value not yet seen is taken to lie.
     fn spread(&self, values: &Values) -> f64 {
-        let known = self.range.high - self.range.low;
+        let known = self.range.upper - self.range.lower;
         match values.mean().abs() {
             _ if !all_equal(values) => values.max() - values.min(),
             _ if known.is_finite() && !self.weighted => known,

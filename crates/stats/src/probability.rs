@@ -167,7 +167,7 @@ impl Estimator {
                 let low = if low_is_done {
                     low / (1.0 + share)
                 } else {
-                    self.at_any_time(alpha).interval(counts).low
+                    self.at_any_time(alpha).interval(counts).lower
                 };
                 Interval::new(low, high / (1.0 - share))
             }
@@ -285,7 +285,7 @@ impl Posterior {
     }
 
     fn mass_outside(self, interval: Interval) -> f64 {
-        self.tails(interval.low).0 + self.tails(interval.high).1
+        self.tails(interval.lower).0 + self.tails(interval.upper).1
     }
 
     /// The interval that leaves α/2 on each side.

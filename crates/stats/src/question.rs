@@ -114,8 +114,8 @@ pub struct Requirement {
 impl Requirement {
     /// The verdict that every value in `interval` gives, or undecided if they differ.
     pub fn verdict(&self, interval: Interval) -> Verdict {
-        let inner = self.threshold.max(interval.low).min(interval.high);
-        match [interval.low, inner, interval.high].map(|value| self.holds(value)) {
+        let inner = self.threshold.max(interval.lower).min(interval.upper);
+        match [interval.lower, inner, interval.upper].map(|value| self.holds(value)) {
             [true, true, true] => Verdict::True,
             [false, false, false] => Verdict::False,
             _ => Verdict::Undecided,

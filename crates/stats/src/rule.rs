@@ -173,8 +173,8 @@ impl Rule {
         let mut possible = self.question.range();
         if self.question.quantity == Quantity::Probability && summary.runs() > 0 {
             let counts = summary.counts();
-            possible.low = if counts.successes > 0 { 0f64.next_up() } else { 0.0 };
-            possible.high = if counts.possible() < counts.runs { 1f64.next_down() } else { 1.0 };
+            possible.lower = if counts.successes > 0 { 0f64.next_up() } else { 0.0 };
+            possible.upper = if counts.possible() < counts.runs { 1f64.next_down() } else { 1.0 };
         }
         let verdict = self.question.requirement?.verdict(possible);
         (verdict != Verdict::Undecided).then_some(verdict)
@@ -254,7 +254,7 @@ impl Rule {
                     Summary::Counts(counts) => Inversion::Robbins(alpha / 2.0).interval(*counts),
                     Summary::Values(_) => normal.interval_at_any_time(&values, alpha),
                 };
-                (values.mean().max(range.low).min(range.high), interval)
+                (values.mean().max(range.lower).min(range.upper), interval)
             }
             Plan::BoundedMean { .. } => {
                 let values = summary.values();
@@ -295,7 +295,7 @@ impl Rule {
         match (self.question.quantity, self.plan, basis) {
             (Quantity::Mean { range }, Plan::Normal(_), Basis::Finished | Basis::Interrupted) => {
                 Some(band::dkw_mean(&summary.values(), range, self.band(summary)))
-                    .filter(|bounds| bounds.low.is_finite() || bounds.high.is_finite())
+                    .filter(|bounds| bounds.lower.is_finite() || bounds.upper.is_finite())
             }
             _ => None,
         }

@@ -20,7 +20,7 @@ pub enum Refusal {
 }
 
 /// A statistical method.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Method {
     /// A fixed number of runs from Okamoto's bound.
     Okamoto,

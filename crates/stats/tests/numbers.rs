@@ -27,20 +27,20 @@ fn clopper_pearson_is_exact_at_the_extremes() {
         (MANY / 2, MANY, 0.1, 0.4999999801311465, 0.5000000198688535),
     ] {
         let interval = clopper_pearson(Counts::new(successes, runs), confidence);
-        assert_near(interval.low, low, 1e-10);
-        assert_near(interval.high, high, 1e-10);
+        assert_near(interval.lower, low, 1e-10);
+        assert_near(interval.upper, high, 1e-10);
         assert_near(interval.half_width(), (high - low) / 2.0, 1e-7);
         let mirrored = clopper_pearson(Counts::new(runs - successes, runs), confidence);
-        assert!((mirrored.low - (1.0 - high)).abs() < 1e-12 * high + 3e-16, "{mirrored:?}");
+        assert!((mirrored.lower - (1.0 - high)).abs() < 1e-12 * high + 3e-16, "{mirrored:?}");
     }
-    assert_near(clopper_pearson(Counts::new(0, MANY), 0.95).high, 40f64.ln() / 1e13, 1e-10);
+    assert_near(clopper_pearson(Counts::new(0, MANY), 0.95).upper, 40f64.ln() / 1e13, 1e-10);
 }
 
 #[test]
 fn robbins_ends_lie_where_the_mixture_reaches_its_limit() {
     for (k, n) in [(1.0, 2.0), (30.0, 100.0), (2.0, 100_000.0)] {
         let interval = robbins(Counts::new(k as u64, n as u64), 0.95);
-        for p in [interval.low, interval.high] {
+        for p in [interval.lower, interval.upper] {
             let mixed = ln_beta(k + 0.2, n - k + 0.2) - ln_beta(0.2, 0.2);
             assert_near(mixed - k * p.ln() - (n - k) * (-p).ln_1p(), 20f64.ln(), 1e-8);
         }
@@ -56,7 +56,7 @@ fn robbins_stays_a_little_wider_than_clopper_pearson_at_every_size() {
                 let (any, fixed) =
                     (robbins(counts, confidence), clopper_pearson(counts, confidence));
                 assert!(
-                    0.0 <= any.low && any.high <= 1.0 && any.contains(counts.mean()),
+                    0.0 <= any.lower && any.upper <= 1.0 && any.contains(counts.mean()),
                     "{counts:?}: {any:?}"
                 );
                 let ratio = any.half_width() / fixed.half_width();

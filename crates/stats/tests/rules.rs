@@ -156,7 +156,7 @@ fn every_rule_gives_an_ordered_interval_for_any_counts() {
             {
                 let conclusion =
                     rule.conclude(&Counts { runs, successes, undecided }.into(), false);
-                let Interval { low, high } = conclusion.interval.unwrap();
+                let Interval { lower: low, upper: high } = conclusion.interval.unwrap();
                 let estimate = conclusion.estimate.unwrap();
                 assert!(
                     0.0 <= low && low <= estimate && estimate <= high && high <= 1.0,
@@ -208,7 +208,7 @@ fn requirements_are_decided_away_from_their_threshold() {
     assert_eq!(verdict(reward(), 0.5), Some(Verdict::True));
     let tie = finish(DEFAULT, Question::probability().compared(Relation::Equal, 0.25), one_in(4));
     assert_eq!(tie.verdict, Some(Verdict::Undecided));
-    assert!(tie.interval.unwrap().low >= 0.24 && tie.interval.unwrap().high <= 0.26);
+    assert!(tie.interval.unwrap().lower >= 0.24 && tie.interval.unwrap().upper <= 0.26);
     let unequal =
         finish(DEFAULT, Question::probability().compared(Relation::NotEqual, 0.5), one_in(4));
     assert_eq!(unequal.verdict, Some(Verdict::True));
@@ -229,7 +229,7 @@ fn a_relative_width_never_ends_on_zeros() {
                 .unwrap();
         let zeros = Counts::new(0, 10u64.pow(13)).into();
         assert!(!rule.is_done(&zeros), "{method}");
-        assert!(rule.conclude(&zeros, true).interval.unwrap().high < 1e-11);
+        assert!(rule.conclude(&zeros, true).interval.unwrap().upper < 1e-11);
     }
 }
 
@@ -240,7 +240,7 @@ fn undecided_runs_widen_the_interval_and_sampling_still_ends() {
     for method in Method::ALL {
         let conclusion = finish(with(method), test, value);
         let interval = conclusion.interval.unwrap();
-        assert!(interval.low < 0.25 && interval.high > 0.5, "{conclusion:?}");
+        assert!(interval.lower < 0.25 && interval.upper > 0.5, "{conclusion:?}");
         assert_eq!(conclusion.verdict, Some(Verdict::Undecided), "{method}");
     }
     assert_eq!(
@@ -249,7 +249,7 @@ fn undecided_runs_widen_the_interval_and_sampling_still_ends() {
     );
     assert_eq!(finish(RELATIVE, reward(), |_| f64::NAN).interval, Some(Interval::NON_NEGATIVE));
     let open = finish(RELATIVE, reward(), value).interval.unwrap();
-    assert!((0.2..0.25).contains(&open.low) && open.high == f64::INFINITY);
+    assert!((0.2..0.25).contains(&open.lower) && open.upper == f64::INFINITY);
     assert_eq!(
         finish(RELATIVE, Question::mean(Interval::ALL), value).interval,
         Some(Interval::ALL)
@@ -261,7 +261,7 @@ fn equal_values_give_width_0_only_without_randomness() {
     let equal = finish(RELATIVE, reward(), |_| 3.0);
     assert!(equal.runs >= 29_957 && equal.interval.unwrap().half_width() > 0.0);
     assert!(
-        finish(Settings { runs: Some(100), ..DEFAULT }, reward(), |_| 0.0).interval.unwrap().high
+        finish(Settings { runs: Some(100), ..DEFAULT }, reward(), |_| 0.0).interval.unwrap().upper
             > 0.03
     );
     for question in [reward(), Question::probability()] {
@@ -291,7 +291,7 @@ fn repetitions_are_free_of_scale() {
     let (plain, tiny) = (at(0.1), at(1e-300));
     assert_eq!(plain.runs, tiny.runs);
     assert!(
-        (tiny.interval.unwrap().high / plain.interval.unwrap().high / 1e-299 - 1.0).abs() < 1e-9
+        (tiny.interval.unwrap().upper / plain.interval.unwrap().upper / 1e-299 - 1.0).abs() < 1e-9
     );
 }
 
@@ -303,12 +303,12 @@ fn dkw_moves_mass_to_the_ends_of_the_range() {
     let bounded =
         finish(settings, Question::mean(Interval::new(0.0, 10.0)), value).interval.unwrap();
     assert!(
-        (bounded.low - (2.5 - 4.0 * band)).abs() < 1e-5
-            && (bounded.high - (2.5 + 9.0 * band)).abs() < 1e-5
+        (bounded.lower - (2.5 - 4.0 * band)).abs() < 1e-5
+            && (bounded.upper - (2.5 + 9.0 * band)).abs() < 1e-5
     );
     let beside =
         finish(Settings { method: None, ..settings }, reward(), value).sound_bounds.unwrap();
-    assert!((beside.low - bounded.low).abs() < 1e-12 && beside.high == f64::INFINITY);
+    assert!((beside.lower - bounded.lower).abs() < 1e-12 && beside.upper == f64::INFINITY);
 }
 
 #[test]

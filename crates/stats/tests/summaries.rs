@@ -72,7 +72,7 @@ fn the_histogram_is_bounded_and_independent_of_blocks() {
     let mut rest = &sample[..];
     for bin in bins {
         let inside = rest.split_off(..bin.count as usize).unwrap();
-        assert_eq!((bin.low, bin.high), (inside[0], inside[inside.len() - 1]));
+        assert_eq!((bin.lower, bin.upper), (inside[0], inside[inside.len() - 1]));
     }
     assert!(rest.is_empty());
 }
@@ -82,7 +82,7 @@ fn few_distinct_values_are_kept_exactly() {
     let sample: Vec<f64> = (0..8192).map(|index| f64::from(index % 4096)).collect();
     let bins = in_blocks(&sample, 1000).histogram().unwrap().bins();
     assert_eq!(bins.len(), 4096);
-    assert!(bins.iter().all(|bin| bin.low == bin.high && bin.count == 2));
+    assert!(bins.iter().all(|bin| bin.lower == bin.upper && bin.count == 2));
 }
 
 #[test]

@@ -6,8 +6,9 @@ mod search;
 use jasmc_network::{Arithmetic, Filter, Network, Optimum};
 
 use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
-use crate::estimator::{Failure, Request, Start};
+use crate::estimator::{Estimation, Failure, Start};
 use crate::initial::{InitialStates, Valuation};
+use crate::interval::IntervalArithmetic;
 use crate::term::{Plan, indicator, join};
 use crate::{Datum, Interval, Outcome, Quantity, StateResult, Verdict};
 
@@ -29,21 +30,21 @@ impl Filtering<'_, '_> {
     pub(crate) fn evaluate(
         &mut self,
         filter: Filter,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         if let (Some(state), false) = (self.initial.only(), filter == Filter::Count) {
-            return self.plan.evaluate(&request.clone().in_state(state));
+            return self.plan.evaluate(&estimation.clone().in_state(state));
         }
         let limit = if self.plan.measures() == 0 { FEW_WITHOUT_RUNS } else { FEW };
         let mut outcome = match (filter, self.initial.list(limit)) {
             (Filter::Sum | Filter::Average, _) if self.can_sample(filter) => {
-                self.sampled_sum(filter, request)
+                self.sampled_sum(filter, estimation)
             }
-            (_, Some(states)) => self.enumerated(filter, &states, request),
-            (Filter::Min | Filter::ArgMin, _) => self.searched(Optimum::Min, request),
-            (Filter::Max | Filter::ArgMax, _) => self.searched(Optimum::Max, request),
-            (Filter::ForAll, _) => self.witnessed(Verdict::False, request),
-            (Filter::Exists, _) => self.witnessed(Verdict::True, request),
+            (_, Some(states)) => self.enumerated(filter, &states, estimation),
+            (Filter::Min | Filter::ArgMin, _) => self.searched(Optimum::Min, estimation),
+            (Filter::Max | Filter::ArgMax, _) => self.searched(Optimum::Max, estimation),
+            (Filter::ForAll, _) => self.witnessed(Verdict::False, estimation),
+            (Filter::Exists, _) => self.witnessed(Verdict::True, estimation),
             _ => Err(Failure::unsupported(format!(
                 "this filter needs the value in each initial state, and there are more than {limit}"
             ))),
@@ -67,16 +68,17 @@ impl Filtering<'_, '_> {
             && (filter == Filter::Average || self.initial.count().is_some_and(f64::is_finite))
     }
 
-    fn sampled_sum(&mut self, filter: Filter, request: &Request) -> Result<Outcome, Failure> {
-        let mut request = Request { start: Start::Uniform(self.initial), ..request.clone() };
+    fn sampled_sum(&mut self, filter: Filter, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let mut estimation =
+            Estimation { start: Start::Uniform(self.initial), ..estimation.clone() };
         let Some(count) = self.initial.count().filter(|_| filter == Filter::Sum) else {
-            return self.plan.evaluate(&request);
+            return self.plan.evaluate(&estimation);
         };
-        let options = &mut request.options;
-        if !options.relative && (options.runs.is_none() || options.width.is_some()) {
-            options.width = Some(options.width_or_default() / count);
+        let settings = &mut estimation.settings;
+        if !settings.relative && (settings.runs.is_none() || settings.width.is_some()) {
+            settings.width = Some(settings.width_or_default() / count);
         }
-        let mut outcome = self.plan.evaluate(&request)?;
+        let mut outcome = self.plan.evaluate(&estimation)?;
         let scaled = |it: Interval| it.apply(Arithmetic::Multiply, Interval::point(count));
         outcome.quantity = Quantity::Value;
         outcome.estimate = outcome.estimate.map(|estimate| estimate * count);
@@ -92,19 +94,19 @@ impl Filtering<'_, '_> {
         &mut self,
         filter: Filter,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         match filter {
-            Filter::Min => self.raced(Optimum::Min, false, states, request),
-            Filter::Max => self.raced(Optimum::Max, false, states, request),
-            Filter::ArgMin => self.raced(Optimum::Min, true, states, request),
-            Filter::ArgMax => self.raced(Optimum::Max, true, states, request),
-            Filter::Sum => self.summed(1.0, states, request),
-            Filter::Average => self.summed(states.len() as f64, states, request),
-            Filter::ForAll => self.quantified(Verdict::False, states, request),
-            Filter::Exists => self.quantified(Verdict::True, states, request),
-            Filter::Count => self.counted(states, request),
-            Filter::Values => self.listed(states, request),
+            Filter::Min => self.raced(Optimum::Min, false, states, estimation),
+            Filter::Max => self.raced(Optimum::Max, false, states, estimation),
+            Filter::ArgMin => self.raced(Optimum::Min, true, states, estimation),
+            Filter::ArgMax => self.raced(Optimum::Max, true, states, estimation),
+            Filter::Sum => self.summed(1.0, states, estimation),
+            Filter::Average => self.summed(states.len() as f64, states, estimation),
+            Filter::ForAll => self.quantified(Verdict::False, states, estimation),
+            Filter::Exists => self.quantified(Verdict::True, states, estimation),
+            Filter::Count => self.counted(states, estimation),
+            Filter::Values => self.listed(states, estimation),
         }
     }
 
@@ -112,12 +114,12 @@ impl Filtering<'_, '_> {
     fn each(
         &mut self,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
         decisive: Option<Verdict>,
     ) -> Result<Outcome, Failure> {
         let (mut ledger, mut results, mut optimum) = (Ledger::default(), Vec::new(), None);
         for (position, state) in states.iter().enumerate() {
-            let part = one_of(request, position, states.len()).in_state(state);
+            let part = one_of(estimation, position, states.len()).in_state(state);
             let part = part.with_time_share(1.0 / (states.len() - position) as f64);
             let outcome = self.plan.evaluate(&part)?;
             ledger.enter(&outcome);
@@ -131,12 +133,16 @@ impl Filtering<'_, '_> {
             }
         }
         let claim = if self.plan.is_requirement() { VERDICT_CLAIM } else { ALL_INTERVALS_CLAIM };
-        let outcome = ledger.outcome(request, self.plan.quantity(), claim);
+        let outcome = ledger.outcome(estimation, self.plan.quantity(), claim);
         Ok(Outcome { initial_states: results, optimum, ..outcome })
     }
 
-    fn listed(&mut self, states: &[Valuation], request: &Request) -> Result<Outcome, Failure> {
-        let mut outcome = self.each(states, request, None)?;
+    fn listed(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Outcome, Failure> {
+        let mut outcome = self.each(states, estimation, None)?;
         let mut verdicts = outcome.initial_states.iter().map(|result| result.verdict);
         let first = verdicts.next().flatten();
         let agreed = verdicts.all(|verdict| verdict == first);
@@ -149,16 +155,20 @@ impl Filtering<'_, '_> {
         &mut self,
         decisive: Verdict,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
-        let mut outcome = self.each(states, request, Some(decisive))?;
+        let mut outcome = self.each(states, estimation, Some(decisive))?;
         let verdicts = outcome.initial_states.iter().map(|result| result.verdict);
         outcome.verdict = Some(verdicts.fold(!decisive, |all, it| join(decisive, all, it)));
         Ok(outcome)
     }
 
-    fn counted(&mut self, states: &[Valuation], request: &Request) -> Result<Outcome, Failure> {
-        let mut outcome = self.each(states, request, None)?;
+    fn counted(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Outcome, Failure> {
+        let mut outcome = self.each(states, estimation, None)?;
         let counts = outcome.initial_states.iter().map(|result| indicator(result.verdict));
         let count = counts.fold(Known::exact(0.0), |sum, it| sum.apply(Arithmetic::Add, it));
         count.write(&mut outcome);
@@ -169,11 +179,11 @@ impl Filtering<'_, '_> {
         &mut self,
         divisor: f64,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         let mut ledger = Ledger::default();
         let quantity = if divisor > 1.0 { self.plan.quantity() } else { Quantity::Value };
-        let attempt = |round: &Request, ledger: &mut Ledger| {
+        let attempt = |round: &Estimation, ledger: &mut Ledger| {
             let mut sum = Known::exact(0.0);
             for (position, state) in states.iter().enumerate() {
                 let part = one_of(round, position, states.len()).in_state(state);
@@ -181,15 +191,15 @@ impl Filtering<'_, '_> {
             }
             Ok(sum.apply(Arithmetic::Divide, Known::exact(divisor)))
         };
-        let known = narrow(request, &mut ledger, attempt, |known| known.shortfall(request))?;
-        let mut outcome = ledger.outcome(request, quantity, INTERVAL_CLAIM);
+        let known = narrow(estimation, &mut ledger, attempt, |known| known.shortfall(estimation))?;
+        let mut outcome = ledger.outcome(estimation, quantity, INTERVAL_CLAIM);
         known.write(&mut outcome);
         Ok(outcome)
     }
 
     /// The estimate, on fresh runs, in the best state that a search finds.
-    fn searched(&mut self, optimum: Optimum, request: &Request) -> Result<Outcome, Failure> {
-        let mut outcome = self.at_best_state(optimum, request)?;
+    fn searched(&mut self, optimum: Optimum, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let mut outcome = self.at_best_state(optimum, estimation)?;
         let (side, beyond) = match optimum {
             Optimum::Max => ("below", "greater"),
             Optimum::Min => ("above", "smaller"),
@@ -208,9 +218,13 @@ impl Filtering<'_, '_> {
     }
 
     /// Looks for a state with the verdict `decisive`, which settles the filter.
-    fn witnessed(&mut self, decisive: Verdict, request: &Request) -> Result<Outcome, Failure> {
+    fn witnessed(
+        &mut self,
+        decisive: Verdict,
+        estimation: &Estimation,
+    ) -> Result<Outcome, Failure> {
         let optimum = if decisive == Verdict::True { Optimum::Max } else { Optimum::Min };
-        let mut outcome = self.at_best_state(optimum, request)?;
+        let mut outcome = self.at_best_state(optimum, estimation)?;
         if outcome.verdict != Some(decisive) {
             outcome.verdict = Some(Verdict::Undecided);
             let note = "There are too many initial states to test each, and a search found none \
@@ -224,6 +238,6 @@ impl Filtering<'_, '_> {
 const ALL_INTERVALS_CLAIM: &str = "All intervals hold their true values together";
 
 /// The request for one of `count` parts that share the risk equally.
-fn one_of<'a>(request: &Request<'a>, position: usize, count: usize) -> Request<'a> {
-    request.branch(position as u64).with_risk_share(1.0 / count as f64)
+fn one_of<'a>(estimation: &Estimation<'a>, position: usize, count: usize) -> Estimation<'a> {
+    estimation.branch_at("phase", position as u64).with_risk_share(1.0 / count as f64)
 }

@@ -4,7 +4,7 @@ use jasmc_network::{Arithmetic, Optimum};
 
 use super::Filtering;
 use crate::combine::{INTERVAL_CLAIM, Known, Ledger, Rounds};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 use crate::{Interval, Outcome, StateResult};
 
@@ -15,15 +15,15 @@ impl Filtering<'_, '_> {
         optimum: Optimum,
         contenders_only: bool,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         // The race is for the greatest value, so a minimum is that of the negated values.
         let sign = Known::exact(if optimum == Optimum::Max { 1.0 } else { -1.0 });
         let signed = |known: Known| known.apply(Arithmetic::Multiply, sign);
         let mut ledger = Ledger::default();
-        let field = self.race(states, request, &mut ledger, signed)?;
+        let field = self.race(states, estimation, &mut ledger, signed)?;
         let best = greatest(&field);
-        let mut outcome = ledger.outcome(request, self.plan.quantity(), INTERVAL_CLAIM);
+        let mut outcome = ledger.outcome(estimation, self.plan.quantity(), INTERVAL_CLAIM);
         signed(best).write(&mut outcome);
         for (state, &known) in states.iter().zip(&field) {
             if !contenders_only || known.proven.upper >= best.proven.lower {
@@ -48,19 +48,19 @@ impl Filtering<'_, '_> {
     fn race(
         &mut self,
         states: &[Valuation],
-        request: &Request,
+        estimation: &Estimation,
         ledger: &mut Ledger,
         signed: impl Fn(Known) -> Known,
     ) -> Result<Vec<Known>, Failure> {
         let unknown = Known { estimate: f64::NAN, found: Interval::ALL, proven: Interval::ALL };
         let mut field = vec![unknown; states.len()];
         let mut racing: Vec<usize> = (0..states.len()).collect();
-        let mut rounds = Rounds::new(request)?;
+        let mut rounds = Rounds::new(estimation)?;
         loop {
-            let round = rounds.request().with_risk_share(1.0 / racing.len() as f64);
+            let round = rounds.estimation().with_risk_share(1.0 / racing.len() as f64);
             for (rank, &position) in racing.iter().enumerate() {
                 let share = if rounds.is_only() { 1.0 / (racing.len() - rank) as f64 } else { 1.0 };
-                let part = round.branch(position as u64).with_time_share(share);
+                let part = round.branch_at("phase", position as u64).with_time_share(share);
                 let known = signed(self.plan.enclose(&part.in_state(&states[position]), ledger)?);
                 let narrower = known.found.half_width() < field[position].found.half_width();
                 if narrower || !ledger.interrupted {
@@ -68,11 +68,11 @@ impl Filtering<'_, '_> {
                 }
             }
             let best = greatest(&field);
-            if ledger.interrupted || !rounds.advance(best.shortfall(request)) {
+            if ledger.interrupted || !rounds.advance(best.shortfall(estimation)) {
                 return Ok(field);
             }
             // A state that cannot push the upper end past half of the wanted width may rest.
-            let slack = request.half_width_at(best.estimate).min(best.found.half_width());
+            let slack = estimation.half_width_at(best.estimate).min(best.found.half_width());
             racing = (0..states.len())
                 .filter(|&position| {
                     let found = field[position].found;

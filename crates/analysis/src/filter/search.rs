@@ -6,10 +6,10 @@ use rand::RngExt;
 use rustc_hash::FxHashSet;
 
 use super::Filtering;
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 use crate::random::{Generator, generator};
-use crate::{Datum, Options, Outcome};
+use crate::{Datum, Outcome, RunSettings};
 
 /// The steps that one level of halving should take, and the limits on its runs.
 const LEVEL_STEPS: u64 = 1 << 22;
@@ -39,7 +39,7 @@ impl Candidate {
 
 struct Search<'s, 'f, 'a> {
     filtering: &'s mut Filtering<'f, 'a>,
-    request: Request<'s>,
+    estimation: Estimation<'s>,
     sign: f64,
     generator: Generator,
     levels: u64,
@@ -53,13 +53,13 @@ impl Filtering<'_, '_> {
     pub(super) fn at_best_state(
         &mut self,
         optimum: Optimum,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
-        let phase = request.branch(0).with_time_share(TIME_SHARE);
+        let phase = estimation.branch_at("phase", 0).with_time_share(TIME_SHARE);
         let mut search = Search {
             filtering: self,
-            generator: generator(phase.options.seed, 0),
-            request: phase,
+            generator: generator(phase.settings.seed, 0),
+            estimation: phase,
             sign: if optimum == Optimum::Max { 1.0 } else { -1.0 },
             levels: 0,
             tried: 0,
@@ -67,9 +67,9 @@ impl Filtering<'_, '_> {
             steps: 0,
         };
         let best = search.best()?;
-        let Search { tried, runs, steps, request: phase, .. } = search;
+        let Search { tried, runs, steps, estimation: phase, .. } = search;
         let cut_short = phase.executor.halted().is_some();
-        let mut outcome = self.plan.evaluate(&request.branch(1).in_state(&best))?;
+        let mut outcome = self.plan.evaluate(&estimation.branch_at("phase", 1).in_state(&best))?;
         outcome.add_detail("Initial states tried", Datum::Count(tried));
         outcome.add_detail("Best initial state", Datum::Text(self.network.show_state(&best)));
         outcome.add_diagnostic("Runs of the search", Datum::Count(runs));
@@ -94,10 +94,10 @@ impl Search<'_, '_, '_> {
             field.append(&mut elite);
             elite = self.halve(field, ELITE)?;
             let score = elite[0].score();
-            if score - self.request.half_width_at(score) / 8.0 > record {
+            if score - self.estimation.half_width_at(score) / 8.0 > record {
                 (record, improved) = (score, generation);
             }
-            let halted = self.request.executor.halted().is_some();
+            let halted = self.estimation.executor.halted().is_some();
             if halted || score == f64::INFINITY || generation >= improved + PATIENCE {
                 break;
             }
@@ -151,16 +151,16 @@ impl Search<'_, '_, '_> {
     /// Adds `runs` runs to each candidate, all on the same random numbers. False after a halt.
     fn screen(&mut self, field: &mut [Candidate], runs: u64) -> Result<bool, Failure> {
         self.levels += 1;
-        let mut request = self.request.branch(self.levels);
-        request.options = Options {
+        let mut estimation = self.estimation.branch_at("phase", self.levels);
+        estimation.settings = RunSettings {
             runs: Some(runs),
             width: None,
             relative: false,
             statistics: None,
-            ..request.options
+            ..estimation.settings
         };
         let states: Vec<Valuation> = field.iter().map(|it| it.state.clone()).collect();
-        let screening = self.filtering.plan.screen(&states, &request)?;
+        let screening = self.filtering.plan.screen(&states, &estimation)?;
         self.runs += screening.runs;
         self.steps += screening.steps;
         for (candidate, value) in field.iter_mut().zip(&screening.values) {

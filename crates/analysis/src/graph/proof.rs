@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::successors::{Successors, Walker};
 use super::{Abandoned, Graph};
-use crate::Options;
+use crate::RunSettings;
 
 /// What is to be shown of a measure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,13 +53,13 @@ impl Prover {
         claim: Claim,
         state: &[u64],
         budget: u64,
-        options: &Options,
+        settings: &RunSettings,
         executor: &Executor,
     ) -> Finding {
         let (network, objective) = (&self.network, &self.objective);
         let successors = self.successors.get_or_insert_with(|| {
             let (in_state, on_step) = observed(objective)?;
-            Successors::new(network, &in_state, on_step, options)
+            Successors::new(network, &in_state, on_step, settings)
         });
         let Some(successors) = successors else { return NO_PROOF };
         let finding = executor.once(|stop| {

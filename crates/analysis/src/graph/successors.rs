@@ -6,7 +6,7 @@ use jasmc_network::{Expr, Network, Type, Value};
 use jasmc_sim::{Expander, Expansion, Explorer};
 
 use super::Abandoned;
-use crate::Options;
+use crate::RunSettings;
 
 /// The most cells that the successors of one state may take.
 const MOST_CELLS: usize = 1 << 20;
@@ -24,11 +24,11 @@ impl Successors {
         network: &Network,
         in_state: &[Option<Expr>],
         step_reward: Option<Expr>,
-        options: &Options,
+        settings: &RunSettings,
     ) -> Option<Self> {
         let present = in_state.iter().flatten().copied().collect();
         let explorer =
-            Explorer::new(network, present, Vec::from_iter(step_reward), &options.setup());
+            Explorer::new(network, present, Vec::from_iter(step_reward), &settings.setup());
         let mut places = 0..;
         let place = |expr: &Option<Expr>| {
             expr.and_then(|it| Some((places.next()?, network.expressions.ty(it))))

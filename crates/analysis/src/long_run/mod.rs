@@ -18,13 +18,13 @@ use self::bottom::Bottoms;
 use self::replication::{Replicated, Replications};
 use self::stage::{Assessment, FEWEST_FOR_DRIFT, Size};
 use crate::combine::percent;
-use crate::estimator::{Estimator, Failure, Request};
+use crate::estimator::{Estimation, Estimator, Failure};
 use crate::graph::successors::Successors;
 use crate::initial::Valuation;
 use crate::plain::inquiry::proved;
 use crate::range::value_range;
 use crate::sampler::Sampler;
-use crate::{Datum, Interval, Outcome, Quantity, Snapshot, Statistics, Status, Verdict, rules};
+use crate::{Datum, Interval, Outcome, Quantity, Snapshot, Statistics, Status, Verdict};
 
 const FIRST_COUNT: u64 = 96;
 /// The least length of a run in a known bottom component.
@@ -54,16 +54,19 @@ impl LongRun {
     }
 
     /// The bottom components that the request's runs can reach, if they can be found.
-    fn explore(&mut self, request: &Request) -> Option<(Valuation, Bottoms)> {
-        let state = request.start.state().filter(|_| !self.too_large)?;
+    fn explore(&mut self, estimation: &Estimation) -> Option<(Valuation, Bottoms)> {
+        let state = estimation.start.state().filter(|_| !self.too_large)?;
         if let Some(known) = self.explored.take().filter(|known| known.0 == state) {
             return Some(known);
         }
         let Reward { step, time, exit } = self.reward;
         let timed = self.network.model_type.is_timed();
-        let successors = Successors::new(&self.network, &[time, exit], step, &request.options);
+        let successors = Successors::new(&self.network, &[time, exit], step, &estimation.settings);
         let explore = |it: Successors| {
-            request.executor.once(|stop| Bottoms::explore(it.walker(), state, timed, stop)).ok()?
+            estimation
+                .executor
+                .once(|stop| Bottoms::explore(it.walker(), state, timed, stop))
+                .ok()?
         };
         let bottoms = successors.and_then(explore);
         self.too_large = bottoms.is_none();
@@ -74,20 +77,20 @@ impl LongRun {
         &mut self,
         bottoms: Option<&Bottoms>,
         range: Interval,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
-        let mut outcome = blank(request);
-        let (mut size, mut last) = (first_size(bottoms, request), None);
-        let limit = request.options.max_run_length.unwrap_or(u64::MAX);
+        let mut outcome = blank(estimation);
+        let (mut size, mut last) = (first_size(bottoms, estimation), None);
+        let limit = estimation.settings.max_run_length.unwrap_or(u64::MAX);
         size.length = size.length.min(limit);
         for number in 0.. {
             // A verdict may stop at any stage, so the stages share its risk.
-            let share = if request.threshold.is_some() {
+            let share = if estimation.threshold.is_some() {
                 1.0 / ((number + 1) * (number + 2)) as f64
             } else {
                 1.0
             };
-            let stage = request.branch(number).with_risk_share(share);
+            let stage = estimation.branch_at("phase", number).with_risk_share(share);
             let (seen, halted) = self.stage(size, bottoms, &stage)?;
             outcome.runs += seen.averages.runs();
             outcome.steps += seen.steps;
@@ -108,7 +111,7 @@ impl LongRun {
             let next = last.insert(assessment).next(&stage);
             let Some(next) = next else { break };
             if next.length > size.length && size.length == limit {
-                if request.options.max_run_length_as_end {
+                if estimation.settings.max_run_length_as_end {
                     break;
                 }
                 return Err(Failure::fault(format!(
@@ -118,7 +121,7 @@ impl LongRun {
             size = Size { length: next.length.min(limit), ..next };
         }
         if let Some(assessment) = last {
-            report(&assessment, range, bottoms, request, &mut outcome);
+            report(&assessment, range, bottoms, estimation, &mut outcome);
         }
         Ok(outcome)
     }
@@ -128,34 +131,35 @@ impl LongRun {
         &mut self,
         size: Size,
         bottoms: Option<&Bottoms>,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<(Replicated, bool), Failure> {
         let Size { count, length } = size;
         self.sampler.spend(count.saturating_mul(length));
-        self.sampler.tune_if_due(request)?;
+        self.sampler.tune_if_due(estimation)?;
         let only = bottoms.filter(|bottoms| bottoms.components.len() == 1);
         let entrance = only.map(|bottoms| bottoms.entrance(&bottoms.components[0]));
         let job =
-            Replications { sampler: &self.sampler, bottoms, entrance, request, count, length };
-        let folded = request.executor.fold(&job, 0, Replicated::default(), |all, _, block| {
-            all.merge(&block);
-            ControlFlow::Continue(())
-        })?;
+            Replications { sampler: &self.sampler, bottoms, entrance, estimation, count, length };
+        let folded =
+            estimation.executor.fold(&job, 0, Replicated::default(), |all, _, block| {
+                all.merge(&block);
+                ControlFlow::Continue(())
+            })?;
         Ok((folded.accumulator, folded.halt.is_some()))
     }
 }
 
 impl Estimator for LongRun {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        refuse_misfit(request)?;
-        let explored = self.explore(request);
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        refuse_misfit(estimation)?;
+        let explored = self.explore(estimation);
         let bottoms = explored.as_ref().map(|known| &known.1);
         let declared = || value_range(&self.network, &Objective::LongRun(self.reward));
         let range = bottoms.map_or_else(declared, Bottoms::range);
         let outcome = if bottoms.is_some() && range.half_width() == 0.0 {
-            Ok(proved(range.lower, request.threshold, blank(request)))
+            Ok(proved(range.lower, estimation.threshold, blank(estimation)))
         } else {
-            self.replicate(bottoms, range, request)
+            self.replicate(bottoms, range, estimation)
         };
         self.explored = explored;
         outcome
@@ -163,11 +167,11 @@ impl Estimator for LongRun {
 }
 
 /// Fails if the request's statistics cannot be applied to a long-run average.
-pub(crate) fn refuse_misfit(request: &Request) -> Result<(), Failure> {
-    let options = &request.options;
-    match options.statistics {
+pub(crate) fn refuse_misfit(estimation: &Estimation) -> Result<(), Failure> {
+    let settings = &estimation.settings;
+    match settings.statistics {
         None | Some(Statistics::ChowRobbins)
-            if options.runs.is_some() && options.width.is_some() =>
+            if settings.runs.is_some() && settings.width.is_some() =>
         {
             Err(Failure::unsupported(
                 "a long-run average cannot derive a confidence from runs and a width: give only one",
@@ -177,13 +181,13 @@ pub(crate) fn refuse_misfit(request: &Request) -> Result<(), Failure> {
         Some(other) => Err(Failure::unsupported(format!(
             "{} does not hold for a long-run average, which no finite run gives exactly: leave out \
              --statistics",
-            rules::method(other)
+            other
         ))),
     }
 }
 
-fn first_size(bottoms: Option<&Bottoms>, request: &Request) -> Size {
-    let count = request.options.runs.unwrap_or(FIRST_COUNT);
+fn first_size(bottoms: Option<&Bottoms>, estimation: &Estimation) -> Size {
+    let count = estimation.settings.runs.unwrap_or(FIRST_COUNT);
     let (steps, least) = match bottoms {
         Some(bottoms) => {
             ((RARE_SIGHTINGS / bottoms.rarest).min(MOST_STEPS_FOR_RARE) as u64, LEAST_LENGTH)
@@ -193,12 +197,12 @@ fn first_size(bottoms: Option<&Bottoms>, request: &Request) -> Size {
     Size { count, length: (steps / count.max(FIRST_COUNT)).max(least) }
 }
 
-fn blank(request: &Request) -> Outcome {
+fn blank(estimation: &Estimation) -> Outcome {
     Outcome {
         quantity: Quantity::Value,
-        confidence: request.options.confidence_or_default(),
+        confidence: estimation.settings.confidence_or_default(),
         method: "replications".to_owned(),
-        verdict: request.threshold.map(|_| Verdict::Undecided),
+        verdict: estimation.threshold.map(|_| Verdict::Undecided),
         ..Outcome::default()
     }
 }
@@ -207,14 +211,14 @@ fn report(
     assessment: &Assessment,
     range: Interval,
     bottoms: Option<&Bottoms>,
-    request: &Request,
+    estimation: &Estimation,
     outcome: &mut Outcome,
 ) {
     let Size { count, length } = assessment.size;
     let interval = if assessment.settled { assessment.interval } else { range };
     outcome.estimate = Some(assessment.estimate);
     outcome.interval = Some(interval);
-    outcome.verdict = request.threshold.map(|threshold| threshold.verdict(interval));
+    outcome.verdict = estimation.threshold.map(|threshold| threshold.verdict(interval));
     outcome.statement = format!(
         "The interval holds the long-run average with a confidence of about {}. It rests on the \
          central limit theorem, and on {count} independent runs of {length} steps being long \

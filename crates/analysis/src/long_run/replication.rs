@@ -8,7 +8,7 @@ use jasmc_stats::Values;
 use serde::{Deserialize, Serialize};
 
 use super::bottom::{Bottoms, Component, Probe};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 use crate::random::{branch_seed, generator};
 use crate::sampler::{Runner, Sampler};
@@ -48,7 +48,7 @@ pub(super) struct Replications<'a> {
     pub(super) bottoms: Option<&'a Bottoms>,
     /// Where runs begin, if there is only one bottom component.
     pub(super) entrance: Option<Valuation>,
-    pub(super) request: &'a Request<'a>,
+    pub(super) estimation: &'a Estimation<'a>,
     pub(super) count: u64,
     /// The steps of each.
     pub(super) length: u64,
@@ -77,7 +77,7 @@ impl<'a> Job for Replications<'a> {
     }
 
     fn worker(&self) -> Runner<'a> {
-        self.sampler.runner(&self.request.options)
+        self.sampler.runner(&self.estimation.settings)
     }
 
     fn run(
@@ -102,10 +102,10 @@ impl Replications<'_> {
         stop: &AtomicBool,
         block: &mut Replicated,
     ) -> Result<(), Failure> {
-        let seed = self.request.options.seed;
+        let seed = self.estimation.settings.seed;
         match &self.entrance {
             Some(state) => runner.begin(seed, run, state)?,
-            None => runner.begin(seed, run, &self.request.start.of_run(seed, run)?)?,
+            None => runner.begin(seed, run, &self.estimation.start.of_run(seed, run)?)?,
         }
         let component = self.enter(runner, stop)?;
         let constant = component.and_then(Component::constant);

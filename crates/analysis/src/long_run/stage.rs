@@ -5,7 +5,7 @@ use jasmc_stats::{Question, Rule, Settings, Values};
 use super::bottom::Bottoms;
 use super::replication::Replicated;
 use crate::Interval;
-use crate::estimator::Request;
+use crate::estimator::Estimation;
 
 /// A difference of this many standard errors is taken as real.
 const SIGNIFICANT: f64 = 3.5;
@@ -58,19 +58,19 @@ impl Assessment {
         length: u64,
         range: Interval,
         bottoms: Option<&Bottoms>,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Option<Self> {
-        let (averages, options) = (&seen.averages, &request.options);
-        let (count, confidence) = (averages.runs(), options.confidence_or_default());
+        let (averages, settings) = (&seen.averages, &estimation.settings);
+        let (count, confidence) = (averages.runs(), settings.confidence_or_default());
         let settings =
             Settings { runs: Some(count), confidence: Some(confidence), ..Settings::default() };
-        let rule = Rule::new(&settings, &Question::repetitions(range.into())).ok()?;
+        let rule = Rule::new(&settings, &Question::repetitions(range)).ok()?;
         let conclusion = rule.conclude(&averages.clone().into(), false);
         let (estimate, noise) = conclusion.estimate.zip(conclusion.interval)?;
-        let wanted = if options.runs.is_some() {
+        let wanted = if settings.runs.is_some() {
             noise.half_width()
         } else {
-            request.half_width_at(estimate)
+            estimation.half_width_at(estimate)
         };
 
         let differences =
@@ -92,8 +92,8 @@ impl Assessment {
         let unseen_is_included = flat || bottoms.is_some();
         let margin = bias + if unseen_is_included { unseen } else { 0.0 };
         let interval = Interval {
-            lower: range.clamp(noise.low - margin),
-            upper: range.clamp(noise.high + margin),
+            lower: range.clamp(noise.lower - margin),
+            upper: range.clamp(noise.upper + margin),
         };
         // The drift of a run has about seven times the variance of its average.
         let split = averages.standard_deviation() > seen.drift.standard_deviation()
@@ -117,18 +117,18 @@ impl Assessment {
     }
 
     /// The size of the next stage, or `None` if this one will do.
-    pub(super) fn next(&self, request: &Request) -> Option<Size> {
+    pub(super) fn next(&self, estimation: &Estimation) -> Option<Size> {
         if !self.settled {
             return Some(self.grown(1.0, 4.0));
         }
-        if request.options.runs.is_some() {
+        if estimation.settings.runs.is_some() {
             return None;
         }
-        let decided = request
+        let decided = estimation
             .threshold
             .is_some_and(|it| it.verdict(self.interval) != crate::Verdict::Undecided);
         let reach = (self.interval.upper - self.estimate).max(self.estimate - self.interval.lower);
-        let wanted = match request.threshold {
+        let wanted = match estimation.threshold {
             Some(threshold) if decided => self.wanted.max((self.estimate - threshold.bound).abs()),
             _ => self.wanted,
         };

@@ -8,7 +8,7 @@ use jasmc_stats::{Question, Rule, Settings, Summary};
 use serde::{Deserialize, Serialize};
 
 use crate::combine::EXACT;
-use crate::estimator::{Failure, Request, Threshold};
+use crate::estimator::{Estimation, Failure, Threshold};
 use crate::graph::proof::{Claim, Finding, Prover};
 use crate::graph::{Abandoned, MOST_TRANSITIONS};
 use crate::range::{only_grows, value_range};
@@ -108,24 +108,24 @@ impl<'m> Inquiry<'m> {
     pub(crate) fn new(
         measure: &'m mut Measure,
         threshold: Option<Threshold>,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Self, Failure> {
-        let (options, range) = (&request.options, measure.range.into());
-        let settings = rules::settings(options);
+        let (settings, range) = (&estimation.settings, measure.range);
+        let statistics = rules::statistics(settings);
         let is_probability = measure.objective.is_probability();
         let question = if is_probability { Question::probability() } else { Question::mean(range) };
-        let mut rules = vec![rules::rule(&settings, question, threshold)?];
+        let mut rules = vec![rules::rule(&statistics, question, threshold)?];
         // One infinite run settles the mean, but says little of the distribution.
-        let level = options.quantile.or(options.cdf.then_some(0.5));
+        let level = settings.quantile.or(settings.cdf.then_some(0.5));
         if let Some(level) = level.filter(|_| !is_probability) {
             let confidence = Some(rules[0].confidence());
-            let Settings { runs, distribution, .. } = settings;
+            let Settings { runs, distribution, .. } = statistics;
             let settings = Settings { runs, confidence, distribution, ..Settings::default() };
             rules.push(rules::rule(&settings, Question::quantile(level, range), None)?);
         }
         let tally =
             |rule: &Rule| Tally { summary: rule.summary(), steps: 0, done: false, history: vec![] };
-        let examines = options.relative && threshold.is_none() && measure.prover.is_some();
+        let examines = settings.relative && threshold.is_none() && measure.prover.is_some();
         Ok(Self {
             tallies: rules.iter().map(tally).collect(),
             next_examination: examines.then_some(FIRST_EXAMINATION),
@@ -165,13 +165,13 @@ impl<'m> Inquiry<'m> {
     }
 
     /// A relative width is never reached around 0, so this tries to prove that value.
-    pub(super) fn examine_zero(&mut self, request: &Request) {
+    pub(super) fn examine_zero(&mut self, estimation: &Estimation) {
         let tally = &self.tallies[0];
         if !self.wants_examination(tally) {
             return;
         }
         let (runs, done) = (tally.summary.runs(), tally.done);
-        let finding = self.examine(Claim::Zero, (tally.steps / 4).max(LEAST_BUDGET), request);
+        let finding = self.examine(Claim::Zero, (tally.steps / 4).max(LEAST_BUDGET), estimation);
         let again = finding == Finding::Open(Abandoned::OverBudget) && !done;
         self.next_examination = again.then(|| runs.saturating_mul(EXAMINATION_FACTOR));
         if finding == Finding::Proved {
@@ -180,21 +180,21 @@ impl<'m> Inquiry<'m> {
         }
     }
 
-    fn examine(&mut self, claim: Claim, budget: u64, request: &Request) -> Finding {
-        match (&mut self.measure.prover, request.start.state()) {
+    fn examine(&mut self, claim: Claim, budget: u64, estimation: &Estimation) -> Finding {
+        match (&mut self.measure.prover, estimation.start.state()) {
             (Some(prover), Some(state)) => {
-                prover.examine(claim, state, budget, &request.options, &request.executor)
+                prover.examine(claim, state, budget, &estimation.settings, &estimation.executor)
             }
             _ => Finding::Open(Abandoned::ForGood),
         }
     }
 
     /// What the runs show, and what exploration adds to it.
-    pub(crate) fn conclude(mut self, request: &Request) -> Outcome {
-        let mut outcome = self.sampled(request);
+    pub(crate) fn conclude(mut self, estimation: &Estimation) -> Outcome {
+        let mut outcome = self.sampled(estimation);
         if self.proved.is_none() && outcome.status == Status::Done {
-            self.look_for_endless_runs(&outcome, request);
-            self.settle_extreme(&mut outcome, request);
+            self.look_for_endless_runs(&outcome, estimation);
+            self.settle_extreme(&mut outcome, estimation);
         }
         match self.proved {
             Some(value) => proved(value, self.threshold, outcome),
@@ -203,7 +203,7 @@ impl<'m> Inquiry<'m> {
     }
 
     /// Runs can miss a rare way to avoid the goal, which makes the expected reward infinite.
-    fn look_for_endless_runs(&mut self, outcome: &Outcome, request: &Request) {
+    fn look_for_endless_runs(&mut self, outcome: &Outcome, estimation: &Estimation) {
         let (Objective::Cumulative(_, Stop::Reach(_))
         | Objective::Instantaneous(_, Stop::Reach(_))) = self.objective()
         else {
@@ -211,13 +211,13 @@ impl<'m> Inquiry<'m> {
         };
         let budget = (outcome.steps / 256).max(LEAST_BUDGET);
         let uncertain = outcome.interval.is_some_and(|interval| interval.half_width() > 0.0);
-        if uncertain && self.examine(Claim::Infinite, budget, request) == Finding::Proved {
+        if uncertain && self.examine(Claim::Infinite, budget, estimation) == Finding::Proved {
             self.proved = Some(f64::INFINITY);
         }
     }
 
     /// Decides a comparison with 0 or 1 that no run has refuted.
-    fn settle_extreme(&mut self, outcome: &mut Outcome, request: &Request) {
+    fn settle_extreme(&mut self, outcome: &mut Outcome, estimation: &Estimation) {
         let (Some(threshold), Some(Verdict::Undecided), None) =
             (self.threshold, outcome.verdict, self.proved)
         else {
@@ -229,7 +229,7 @@ impl<'m> Inquiry<'m> {
             1.0 if is_probability => (Claim::One, 1f64.next_down()),
             _ => return,
         };
-        match self.examine(claim, MOST_TRANSITIONS, request) {
+        match self.examine(claim, MOST_TRANSITIONS, estimation) {
             Finding::Proved => self.proved = Some(threshold.bound),
             Finding::Refuted if is_probability => {
                 outcome.verdict = Some(threshold.verdict(Interval::point(inside)));
@@ -239,7 +239,7 @@ impl<'m> Inquiry<'m> {
                     threshold.bound
                 ));
             }
-            _ if request.executor.halted().is_some() => outcome.status = Status::Interrupted,
+            _ if estimation.executor.halted().is_some() => outcome.status = Status::Interrupted,
             _ => outcome.notes.push(format!(
                 "Sampling cannot show that the value is exactly {}, and neither could an \
                  exploration of limited size. The interval says how close it is.",
@@ -248,7 +248,7 @@ impl<'m> Inquiry<'m> {
         }
     }
 
-    fn sampled(&self, request: &Request) -> Outcome {
+    fn sampled(&self, estimation: &Estimation) -> Outcome {
         let (rule, tally) = (&self.rules[0], &self.tallies[0]);
         let conclusion = rule.conclude(&tally.summary, !tally.done);
         let undecided = conclusion.undecided;
@@ -268,17 +268,20 @@ impl<'m> Inquiry<'m> {
             } else {
                 "had a value other than 0"
             };
-            let hint =
-                if request.options.rare.method.is_none() { " If so, try --rare Auto." } else { "" };
+            let hint = if estimation.settings.rare.method.is_none() {
+                " If so, try --rare Auto."
+            } else {
+                ""
+            };
             outcome.notes.push(format!(
                 "No run {seen}: the value is 0, or the event is too rare for this many runs.{hint}"
             ));
         }
-        if request.options.cdf {
+        if estimation.settings.cdf {
             let point = |it: jasmc_stats::CdfPoint| CdfPoint {
                 value: it.value,
                 cumulative: it.cumulative,
-                band: it.band.into(),
+                band: it.band,
             };
             let pairs = self.rules.iter().zip(&self.tallies).rev();
             let (rule, tally) =
@@ -286,7 +289,7 @@ impl<'m> Inquiry<'m> {
             outcome.distribution = rule.cdf(&tally.summary).into_iter().map(point).collect();
         }
         if let (Some(level), Some(rule), Some(tally)) =
-            (request.options.quantile, self.rules.get(1), self.tallies.get(1))
+            (estimation.settings.quantile, self.rules.get(1), self.tallies.get(1))
         {
             let found = snapshot(rule, &tally.summary, !tally.done);
             outcome.quantile =
@@ -299,7 +302,7 @@ impl<'m> Inquiry<'m> {
 fn snapshot(rule: &Rule, summary: &Summary, interrupted: bool) -> Option<Snapshot> {
     let conclusion = rule.conclude(summary, interrupted);
     let (estimate, interval) = conclusion.estimate.zip(conclusion.interval)?;
-    Some(Snapshot { runs: conclusion.runs, estimate, interval: interval.into() })
+    Some(Snapshot { runs: conclusion.runs, estimate, interval })
 }
 
 /// `outcome` with a value that exploration has shown.

@@ -12,7 +12,7 @@ use jasmc_stats::{Summary, Values};
 use self::inquiry::{Inquiry, Measure};
 pub(crate) use self::sampling::{Pause, pursue};
 use crate::Outcome;
-use crate::estimator::{Estimator, Failure, Request, Screening};
+use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::sampler::Sampler;
 
@@ -30,20 +30,24 @@ impl Plain {
 }
 
 impl Estimator for Plain {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        self.sampler.tune_if_due(request)?;
-        let mut inquiry = Inquiry::new(&mut self.measure, request.threshold, request)?;
-        pursue(&mut self.sampler, &mut [&mut inquiry], request)?;
-        Ok(inquiry.conclude(request))
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        self.sampler.tune_if_due(estimation)?;
+        let mut inquiry = Inquiry::new(&mut self.measure, estimation.threshold, estimation)?;
+        pursue(&mut self.sampler, &mut [&mut inquiry], estimation)?;
+        Ok(inquiry.conclude(estimation))
     }
 
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
-        self.sampler.tune_if_due(request)?;
-        let runs = request.options.runs.unwrap_or(1);
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
+        self.sampler.tune_if_due(estimation)?;
+        let runs = estimation.settings.runs.unwrap_or(1);
         let (sampler, measure) = (&self.sampler, &self.measure);
-        let screened = request.executor.map(
+        let screened = estimation.executor.map(
             states.len() as u64,
-            || sampler.runner(&request.options),
+            || sampler.runner(&estimation.settings),
             |runner, position, stop| {
                 let mut summary = Summary::from(Values::default());
                 let state = &states[position as usize];

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::batch;
 use super::inquiry::{Inquiry, Tally};
-use crate::estimator::{Failure, Request, Start};
+use crate::estimator::{Estimation, Failure, Start};
 use crate::sampler::{Effort, Runner, Sampler};
 
 /// After this many steps it pays to compile again without the objectives that are finished.
@@ -31,15 +31,15 @@ pub(crate) enum Pause {
 pub(crate) fn pursue(
     sampler: &mut Sampler,
     inquiries: &mut [&mut Inquiry],
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Pause, Failure> {
     let mut steps = 0;
     loop {
-        let job = Sampling { sampler, inquiries, request };
+        let job = Sampling { sampler, inquiries, estimation };
         let first_run = inquiries.iter().map(|inquiry| inquiry.next_run()).max().unwrap_or(0);
         let tallies = inquiries.iter().map(|inquiry| inquiry.tallies.clone()).collect();
         let stage = Stage { tallies, steps: 0, deterministic: false, forecast: (0, None) };
-        let folded = request.executor.fold(&job, first_run, stage, |stage, runs, block| {
+        let folded = estimation.executor.fold(&job, first_run, stage, |stage, runs, block| {
             job.fold(stage, runs, block, steps)
         })?;
         let stage = folded.accumulator;
@@ -49,7 +49,7 @@ pub(crate) fn pursue(
             if stage.deterministic {
                 inquiry.take_as_deterministic();
             }
-            inquiry.examine_zero(request);
+            inquiry.examine_zero(estimation);
         }
         let finished = inquiries.iter().filter(|inquiry| inquiry.is_finished()).count();
         sampler.spend(stage.steps);
@@ -57,7 +57,7 @@ pub(crate) fn pursue(
             _ if finished == inquiries.len() => return Ok(Pause::Finished),
             Some(_) => return Ok(Pause::Halted),
             None if finished > 0 && steps >= STEPS_WORTH_COMPILING => return Ok(Pause::Thinned),
-            None => sampler.tune_if_due(request)?,
+            None => sampler.tune_if_due(estimation)?,
         }
     }
 }
@@ -85,7 +85,7 @@ struct Block {
 struct Sampling<'s, 'i, 'm> {
     sampler: &'s Sampler,
     inquiries: &'s [&'i mut Inquiry<'m>],
-    request: &'s Request<'s>,
+    estimation: &'s Estimation<'s>,
 }
 
 impl Sampling<'_, '_, '_> {
@@ -99,7 +99,7 @@ impl Sampling<'_, '_, '_> {
     ) -> ControlFlow<()> {
         stage.steps += block.effort.steps;
         stage.deterministic =
-            runs.start == 0 && !block.effort.drew && self.request.start.state().is_some();
+            runs.start == 0 && !block.effort.drew && self.estimation.start.state().is_some();
         let mut summaries = block.summaries.iter();
         let (mut finished, mut examine) = (0, false);
         for (inquiry, tallies) in self.inquiries.iter().zip(&mut stage.tallies) {
@@ -132,10 +132,10 @@ impl Sampling<'_, '_, '_> {
             stage.forecast = (stage.steps, rule.expected_runs(summary));
         }
         if let Some(last) = rule.final_runs().or(stage.forecast.1) {
-            self.request.executor.report_fraction(summary.runs() as f64 / last as f64);
+            self.estimation.executor.report_fraction(summary.runs() as f64 / last as f64);
         }
         if let Some(interval) = rule.conclude(summary, true).interval {
-            self.request.executor.report_interval(interval.low, interval.high);
+            self.estimation.executor.report_interval(interval.lower, interval.upper);
         }
     }
 
@@ -163,15 +163,15 @@ impl<'s> Job for Sampling<'s, '_, '_> {
 
     fn block_end(&self, start: u64) -> u64 {
         let batch =
-            self.request.options.batch_size.unwrap_or_else(|| self.batch_size(start)).max(1);
+            self.estimation.settings.batch_size.unwrap_or_else(|| self.batch_size(start)).max(1);
         let rules = self.inquiries.iter().flat_map(|inquiry| &inquiry.rules);
         let end = (start / batch + 1).saturating_mul(batch);
         let end = rules.fold(end, |end, rule| end.min(rule.next_boundary(start)));
-        end.min(self.request.options.runs.unwrap_or(u64::MAX))
+        end.min(self.estimation.settings.runs.unwrap_or(u64::MAX))
     }
 
     fn worker(&self) -> Runner<'s> {
-        self.sampler.runner(&self.request.options)
+        self.sampler.runner(&self.estimation.settings)
     }
 
     fn run(
@@ -184,11 +184,11 @@ impl<'s> Job for Sampling<'s, '_, '_> {
         let mut summaries: Vec<Summary> = rules.map(|rule| rule.summary()).collect();
         let mut record = |values: &[RunValue]| self.record(&mut summaries, values);
         let mut effort = Effort::default();
-        if let Start::State(state) = self.request.start {
+        if let Start::State(state) = self.estimation.start {
             effort = runner.sample(runs, state, stop, record)?;
         } else {
             for run in runs.take_while(|_| !stop.load(Ordering::Relaxed)) {
-                let state = self.request.start.of_run(self.request.options.seed, run)?;
+                let state = self.estimation.start.of_run(self.estimation.settings.seed, run)?;
                 effort.steps += runner.sample(run..run + 1, &state, stop, &mut record)?.steps;
             }
         }

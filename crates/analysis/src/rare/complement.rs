@@ -4,7 +4,7 @@ use jasmc_network::{Objective, PathFormula};
 use jasmc_sim::{Purpose, Task};
 
 use super::{RareMethod, Subject, method_for};
-use crate::estimator::{Estimator, Failure, Request, Screening, Threshold};
+use crate::estimator::{Estimation, Estimator, Failure, Screening, Threshold};
 use crate::initial::Valuation;
 use crate::interval::mirrored;
 use crate::{Interval, Outcome};
@@ -38,10 +38,10 @@ fn complement(Interval { lower, upper }: Interval) -> Interval {
 }
 
 impl Estimator for EitherSide {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        let Some(Threshold { relation, bound }) = request.threshold.filter(|it| it.bound > 0.5)
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let Some(Threshold { relation, bound }) = estimation.threshold.filter(|it| it.bound > 0.5)
         else {
-            return self.direct.estimate(request);
+            return self.direct.estimate(estimation);
         };
         let opposite = match &mut self.opposite {
             Some(opposite) => opposite,
@@ -49,11 +49,11 @@ impl Estimator for EitherSide {
                 let purpose = Purpose::Simulate(vec![negation(self.subject.objective())]);
                 let task = Task { purpose, ..self.subject.task.clone() };
                 let subject = Subject { task, ..self.subject.clone() };
-                self.opposite.insert(method_for(subject, self.method, &request.options)?)
+                self.opposite.insert(method_for(subject, self.method, &estimation.settings)?)
             }
         };
         let threshold = Some(Threshold { relation: mirrored(relation), bound: 1.0 - bound });
-        let mut outcome = opposite.estimate(&Request { threshold, ..request.clone() })?;
+        let mut outcome = opposite.estimate(&Estimation { threshold, ..estimation.clone() })?;
         if let Some(failure) = outcome.estimate {
             outcome.estimate = Some(1.0 - failure);
             outcome.notes.push(format!(
@@ -67,7 +67,11 @@ impl Estimator for EitherSide {
         Ok(outcome)
     }
 
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
-        self.direct.screen(states, request)
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
+        self.direct.screen(states, estimation)
     }
 }

@@ -4,8 +4,8 @@ mod auto;
 mod complement;
 mod cross_entropy;
 pub mod importance;
-mod options;
 mod pilots;
+mod settings;
 pub mod splitting;
 mod stopping;
 mod tally;
@@ -18,14 +18,14 @@ use jasmc_sim::{Scheduler, Simulator, Task};
 
 pub(crate) use auto::{table_before, tries_table_first};
 pub(crate) use cross_entropy::table::{Budget, Table};
-pub use cross_entropy::{TiltKind, TiltOptions};
-pub use options::*;
+pub use cross_entropy::{TiltKind, TiltSettings};
+pub use settings::*;
 pub use stopping::Stopping;
 pub use tally::{Doubt, Tally};
 
 use self::complement::EitherSide;
 use self::splitting::Splitting;
-use crate::Options;
+use crate::RunSettings;
 use crate::estimator::{Estimator, Failure};
 
 /// A measure of a model in which no choice is left open: a chain, or a model under a scheduler.
@@ -47,8 +47,8 @@ impl Subject {
     }
 
     /// Compiles the task, to be run under the scheduler.
-    pub fn simulator(&self, options: &Options) -> Result<Simulator, Failure> {
-        let simulator = Simulator::new(&self.network, &self.task, &options.setup());
+    pub fn simulator(&self, settings: &RunSettings) -> Result<Simulator, Failure> {
+        let simulator = Simulator::new(&self.network, &self.task, &settings.setup());
         Ok(simulator.map_err(Failure::unsupported)?.under(self.scheduler.clone()))
     }
 }
@@ -58,20 +58,20 @@ pub(crate) fn estimator(
     network: &Arc<Network>,
     objective: &Objective,
     method: RareMethod,
-    options: &Options,
+    settings: &RunSettings,
 ) -> Result<Box<dyn Estimator>, Failure> {
-    let task = options.task(vec![objective.clone()]);
+    let task = settings.task(vec![objective.clone()]);
     let subject = Subject { network: Arc::clone(network), task, scheduler: Scheduler::default() };
-    estimator_of(subject, method, options)
+    estimator_of(subject, method, settings)
 }
 
 /// The estimator of `method` once the choices are resolved.
 pub fn estimator_of(
     subject: Subject,
     method: RareMethod,
-    options: &Options,
+    settings: &RunSettings,
 ) -> Result<Box<dyn Estimator>, Failure> {
-    let direct = method_for(subject.clone(), method, options)?;
+    let direct = method_for(subject.clone(), method, settings)?;
     // A scheduler's loss by stopping time is compiled for one side.
     if !subject.objective().is_probability() || subject.task.timing.forfeit.is_some() {
         return Ok(direct);
@@ -82,13 +82,13 @@ pub fn estimator_of(
 fn method_for(
     subject: Subject,
     method: RareMethod,
-    options: &Options,
+    settings: &RunSettings,
 ) -> Result<Box<dyn Estimator>, Failure> {
     match method {
         RareMethod::Splitting(method) => Ok(Box::new(Splitting::new(subject, method))),
         RareMethod::CrossEntropy => {
-            Ok(Box::new(cross_entropy::CrossEntropy::new(subject, options)?))
+            Ok(Box::new(cross_entropy::CrossEntropy::new(subject, settings)?))
         }
-        RareMethod::Auto => Ok(Box::new(auto::Auto::new(subject, options)?)),
+        RareMethod::Auto => Ok(Box::new(auto::Auto::new(subject, settings)?)),
     }
 }

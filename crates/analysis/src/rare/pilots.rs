@@ -5,7 +5,7 @@
 
 use super::cross_entropy::sampling::reconsider;
 use super::{Subject, Tally};
-use crate::estimator::Request;
+use crate::estimator::Estimation;
 use crate::range::value_range;
 use crate::{Datum, Outcome, Table};
 
@@ -96,7 +96,7 @@ pub(super) fn cross_check(
     outcome: &mut Outcome,
     pilots: &[Pilot],
     subject: &Subject,
-    request: &Request,
+    estimation: &Estimation,
 ) {
     let Some(interval) = &mut outcome.interval else { return };
     // One interval in twenty is a little too low by chance.
@@ -109,7 +109,7 @@ pub(super) fn cross_check(
              value, and the interval has no upper bound.",
             pilot.method, pilot.estimate
         ));
-        reconsider(outcome, request);
+        reconsider(outcome, estimation);
     }
 }
 
@@ -129,8 +129,10 @@ pub(super) fn table(pilots: &[Pilot], chosen: Option<usize>) -> Table {
         ]
     };
     Table {
-        title: "Pilots",
-        columns: vec!["Method", "Estimate", "Relative error", "Variance times steps", "Remark"],
+        title: "Pilots".into(),
+        columns: ["Method", "Estimate", "Relative error", "Variance times steps", "Remark"]
+            .map(Into::into)
+            .into(),
         rows: pilots.iter().enumerate().map(row).collect(),
         bars: None,
         diagnostic: false,

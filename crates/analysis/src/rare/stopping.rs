@@ -4,7 +4,7 @@ use jasmc_stats::{Question, Rule};
 
 use super::{Doubt, Tally};
 use crate::combine::percent;
-use crate::estimator::{Failure, Request, Threshold};
+use crate::estimator::{Estimation, Failure, Threshold};
 use crate::{Datum, Guarantee, Interval, Outcome, Quantity, Snapshot, Verdict, rules};
 
 /// The Chow-Robbins rule for weighted repetitions, which does not stop while there is a [`Doubt`].
@@ -18,9 +18,13 @@ pub struct Stopping {
 
 impl Stopping {
     /// The rule for a mean that lies in `range`, whose lower end is not negative.
-    pub fn new(request: &Request, quantity: Quantity, range: Interval) -> Result<Self, Failure> {
-        let (settings, threshold) = (rules::settings(&request.options), request.threshold);
-        let rule = rules::rule(&settings, Question::repetitions(range.into()), threshold)?;
+    pub fn new(
+        estimation: &Estimation,
+        quantity: Quantity,
+        range: Interval,
+    ) -> Result<Self, Failure> {
+        let (settings, threshold) = (rules::statistics(&estimation.settings), estimation.threshold);
+        let rule = rules::rule(&settings, Question::repetitions(range), threshold)?;
         Ok(Self { rule, quantity, range, threshold, fixed: settings.runs.is_some() })
     }
 

@@ -9,8 +9,8 @@ use jasmc_sim::{Fault, Pause, Resolution, Runner, Scheduler, Simulator, Task};
 
 use super::score::Score;
 use super::strategy::Strategy;
-use crate::Options;
-use crate::estimator::{Failure, Request};
+use crate::RunSettings;
+use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 use crate::random::branch_seed;
 use crate::rare::Subject;
@@ -30,7 +30,7 @@ pub(super) struct Programs {
     pub network: Arc<Network>,
     pub optimum: Optimum,
     pub objective: Objective,
-    pub options: Options,
+    pub settings: RunSettings,
     simulators: Vec<Simulator>,
 }
 
@@ -39,14 +39,14 @@ impl Programs {
         network: &Arc<Network>,
         optimum: Optimum,
         objective: &Objective,
-        options: &Options,
+        settings: &RunSettings,
     ) -> Self {
         let (network, objective) = (Arc::clone(network), objective.clone());
-        Self { network, optimum, objective, options: options.clone(), simulators: Vec::new() }
+        Self { network, optimum, objective, settings: settings.clone(), simulators: Vec::new() }
     }
 
     pub fn task(&self, resolution: Resolution) -> Task {
-        Task { resolution, ..self.options.task(vec![self.objective.clone()]) }
+        Task { resolution, ..self.settings.task(vec![self.objective.clone()]) }
     }
 
     pub fn simulator(&mut self, resolution: Resolution) -> Result<Simulator, Failure> {
@@ -57,7 +57,7 @@ impl Programs {
             return Ok(known.clone());
         }
         let simulator =
-            Simulator::new(&self.network, &self.task(resolution), &self.options.setup())
+            Simulator::new(&self.network, &self.task(resolution), &self.settings.setup())
                 .map_err(Failure::unsupported)?;
         self.simulators.push(simulator.clone());
         Ok(simulator)
@@ -87,7 +87,7 @@ pub(super) struct Arena<'a> {
     /// The runs start in these states in turn.
     pub roots: &'a [Valuation],
     /// Its executor's deadline ends the search.
-    pub request: Request<'a>,
+    pub estimation: Estimation<'a>,
     /// The most steps of a run.
     pub allowance: u64,
     /// All runs so far.
@@ -100,9 +100,22 @@ pub(super) struct Arena<'a> {
 }
 
 impl<'a> Arena<'a> {
-    pub fn new(programs: &'a mut Programs, roots: &'a [Valuation], request: Request<'a>) -> Self {
+    pub fn new(
+        programs: &'a mut Programs,
+        roots: &'a [Valuation],
+        estimation: Estimation<'a>,
+    ) -> Self {
         let (total, schedulers, other_work, phases) = Default::default();
-        Self { programs, roots, request, allowance: 1 << 10, total, schedulers, other_work, phases }
+        Self {
+            programs,
+            roots,
+            estimation,
+            allowance: 1 << 10,
+            total,
+            schedulers,
+            other_work,
+            phases,
+        }
     }
 
     /// All work so far, in simulated steps.
@@ -111,13 +124,13 @@ impl<'a> Arena<'a> {
     }
 
     pub fn is_halted(&self) -> bool {
-        self.request.executor.halted().is_some()
+        self.estimation.executor.halted().is_some()
     }
 
     /// A seed that nothing else has used.
     pub fn fresh_seed(&mut self) -> u64 {
         self.phases += 1;
-        branch_seed(self.request.options.seed, self.phases)
+        branch_seed(self.estimation.settings.seed, self.phases)
     }
 
     /// By how much a run that was not seen is taken to differ: see [`Score::variance`].
@@ -148,7 +161,7 @@ impl<'a> Arena<'a> {
         count: u64,
         trial: impl Fn(u64) -> (Option<Scheduler>, Range<u64>) + Sync,
     ) -> Result<Vec<Score>, Failure> {
-        let limit = self.request.options.max_run_length.unwrap_or(u64::MAX);
+        let limit = self.estimation.settings.max_run_length.unwrap_or(u64::MAX);
         let rules = Rules {
             seed: self.fresh_seed(),
             roots: self.roots,
@@ -161,7 +174,7 @@ impl<'a> Arena<'a> {
             scheduler.inspect(|scheduler| runner.set_scheduler(scheduler));
             rules.score(runner, runs, stop).map_err(Failure::from)
         };
-        let scores = self.request.executor.map(count, || simulator.runner(), run)?.accumulator;
+        let scores = self.estimation.executor.map(count, || simulator.runner(), run)?.accumulator;
         scores.iter().for_each(|score| self.total.merge(score));
         Ok(scores)
     }
@@ -218,9 +231,9 @@ impl Rules<'_> {
         loop {
             match runner.advance(look - runner.steps())? {
                 Pause::Decided => return Ok(true),
-                Pause::Choice(options) => {
+                Pause::Choice(settings) => {
                     let bits = u128::from(runner.generator().next_u64());
-                    runner.choose(((bits * u128::from(options)) >> 64) as u64);
+                    runner.choose(((bits * u128::from(settings)) >> 64) as u64);
                     *choices += 1;
                     continue;
                 }

@@ -111,8 +111,8 @@ pub(super) fn find(arena: &mut Arena, mode: Mode, view: &View) -> Result<Found, 
 impl<'d, 'a> Driver<'d, 'a> {
     /// Starts with chance as the champion.
     fn new(arena: &'d mut Arena<'a>, view: &View) -> Result<Self, Failure> {
-        let pace = Pace::new(&arena.request.executor);
-        arena.request.executor = pace.search();
+        let pace = Pace::new(&arena.estimation.executor);
+        arena.estimation.executor = pace.search();
         let range = value_range(&arena.programs.network, &arena.programs.objective);
         let is_clocked = arena.programs.network.model_type.is_clocked();
         let score = arena.score(&Strategy::Uniform, 64)?;
@@ -183,7 +183,7 @@ impl<'d, 'a> Driver<'d, 'a> {
     fn is_over(&mut self) -> bool {
         let work = self.arena.work();
         self.pace.plan(work, self.champion.final_work(self.arena));
-        self.arena.request.executor = self.pace.work();
+        self.arena.estimation.executor = self.pace.work();
         self.is_optimal
             || self.certain.is_some()
             || self.arena.is_halted()
@@ -251,7 +251,7 @@ impl<'d, 'a> Driver<'d, 'a> {
         favoured: bool,
         budget: u64,
     ) -> Result<Standing, Failure> {
-        self.arena.request.executor = self.pace.search();
+        self.arena.estimation.executor = self.pace.search();
         let standing = self.champion.defend(self.arena, challenger, favoured, budget / 4)?;
         if standing == Standing::Ahead {
             self.last_gain = self.arena.work();

@@ -33,7 +33,7 @@ impl Champion {
     /// The least difference in value that matters.
     fn margin(&self, arena: &Arena) -> f64 {
         let mean = self.score.mean();
-        (NEGLIGIBLE * arena.request.half_width_at(mean)).max(LEAST_GAIN * mean.abs())
+        (NEGLIGIBLE * arena.estimation.half_width_at(mean)).max(LEAST_GAIN * mean.abs())
     }
 
     /// Compares on fresh runs that cost up to about `work`, and keeps the better. A `favoured`
@@ -91,7 +91,7 @@ impl Champion {
     pub fn is_enough(&self, arena: &Arena, best: f64) -> bool {
         let (score, sign) = (&self.score, arena.programs.sign());
         let surely = score.value() - CLEAR_LEAD * score.uncertainty(arena.spread(score)).sqrt();
-        let settles = arena.request.threshold.is_some_and(|threshold| {
+        let settles = arena.estimation.threshold.is_some_and(|threshold| {
             let extreme = threshold.bound == 0.0 || threshold.bound == 1.0;
             let seen = if extreme && arena.programs.objective.is_probability() {
                 score.value()
@@ -101,7 +101,7 @@ impl Champion {
             score.cut == 0 && seen > sign * threshold.bound
         });
         // Only the table can show that a value is at its very end.
-        let needs_proof = arena.request.threshold.is_some_and(|it| sign * it.bound == best);
+        let needs_proof = arena.estimation.threshold.is_some_and(|it| sign * it.bound == best);
         let is_best =
             !needs_proof && score.value() >= best && surely >= best - 2.0 * self.margin(arena);
         settles || is_best || score.won > 0
@@ -109,11 +109,11 @@ impl Champion {
 
     /// About the work of the final estimate.
     pub fn final_work(&self, arena: &Arena) -> f64 {
-        let (score, options) = (&self.score, &arena.request.options);
-        let half_width = arena.request.half_width_at(score.mean());
-        let risk = 1.0 - options.confidence_or_default();
+        let (score, settings) = (&self.score, &arena.estimation.settings);
+        let half_width = arena.estimation.half_width_at(score.mean());
+        let risk = 1.0 - settings.confidence_or_default();
         let factor = 2.0 * jasmc_numeric::logarithm(2.0 / risk, std::f64::consts::E);
         let needed = factor * score.variance(arena.spread(score)) / (half_width * half_width);
-        options.runs.map_or(needed, |runs| runs as f64) * score.work_of_a_run() as f64
+        settings.runs.map_or(needed, |runs| runs as f64) * score.work_of_a_run() as f64
     }
 }

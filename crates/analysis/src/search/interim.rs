@@ -6,7 +6,7 @@ use super::arena::Arena;
 use super::strategy::Strategy;
 use crate::estimator::Failure;
 use crate::sampler::Sampler;
-use crate::{Options, Outcome, Status, method};
+use crate::{Outcome, RunSettings, Status, method};
 
 /// The latest of a series of estimates from fresh runs. Their risks add up to that of the request,
 /// so it holds whenever the interrupt comes.
@@ -28,26 +28,26 @@ impl Interim {
         }
         self.made += 1;
         let seed = arena.fresh_seed();
-        let mut request = arena.request.branch(seed);
-        let confidence = request.options.confidence_or_default();
-        request.threshold = None;
-        request.options = Options {
+        let mut estimation = arena.estimation.branch_at("phase", seed);
+        let confidence = estimation.settings.confidence_or_default();
+        estimation.threshold = None;
+        estimation.settings = RunSettings {
             runs: Some(runs),
             width: None,
             statistics: None,
             prior: None,
             max_run_length: Some(arena.allowance),
             max_run_length_as_end: true,
-            ..request.options
+            ..estimation.settings
         };
-        let request = request.with_risk_share(1.0 / ((self.made + 1) * self.made) as f64);
+        let estimation = estimation.with_risk_share(1.0 / ((self.made + 1) * self.made) as f64);
         let sampler = Sampler::new(arena.programs.under(strategy)?);
         let outcome = method::direct(&arena.programs.network, &arena.programs.objective, sampler)
-            .estimate(&request)?;
+            .estimate(&estimation)?;
         arena.total.runs += outcome.runs;
         arena.total.steps += outcome.steps;
         if outcome.status == Status::Done {
-            let threshold = arena.request.threshold.zip(outcome.interval);
+            let threshold = arena.estimation.threshold.zip(outcome.interval);
             let verdict = threshold.map(|(threshold, interval)| threshold.verdict(interval));
             let outcome = Outcome { status: Status::Interrupted, confidence, verdict, ..outcome };
             self.latest = Some((strategy.clone(), outcome));

@@ -10,13 +10,13 @@ mod champion;
 mod fingerprint;
 mod hashed;
 mod interim;
-mod options;
 mod pace;
 mod ranks;
 mod rare;
 mod sampling;
 mod saved;
 mod score;
+mod settings;
 mod stored;
 mod strategy;
 mod table;
@@ -26,8 +26,8 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective, Optimum, Term};
 use jasmc_sim::{Resolution, Scheduler};
 
-pub use self::options::*;
 pub use self::saved::{Recorder, Schedulers};
+pub use self::settings::*;
 
 use self::arena::{Arena, Programs};
 use self::interim::Interim;
@@ -35,12 +35,12 @@ use self::saved::Key;
 use self::score::Score;
 use self::stored::Stored;
 use self::strategy::{Strategy, View, view_of};
-use crate::estimator::{Estimator, Failure, Request, Screening, Start};
+use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
 use crate::plain::inquiry::proved;
 use crate::sampler::Sampler;
 use crate::term::quantity_of;
-use crate::{Datum, Interval, Options, Outcome, Status, Table, method};
+use crate::{Datum, Interval, Outcome, RunSettings, Status, Table, method};
 
 /// The branch of a request's seed on which the search runs.
 const SEARCH_BRANCH: u64 = 0x5ea2c4;
@@ -101,9 +101,9 @@ impl Found {
     }
 
     /// Keeps a scheduler that loops for ever from hanging the estimate.
-    fn limit_runs(&self, options: &mut Options) {
-        if options.max_run_length.is_none() && self.length.is_some() {
-            (options.max_run_length, options.max_run_length_as_end) = (self.length, true);
+    fn limit_runs(&self, settings: &mut RunSettings) {
+        if settings.max_run_length.is_none() && self.length.is_some() {
+            (settings.max_run_length, settings.max_run_length_as_end) = (self.length, true);
         }
     }
 }
@@ -124,11 +124,11 @@ impl Search {
         network: &Arc<Network>,
         optimum: Optimum,
         objective: &Objective,
-        options: &Options,
+        settings: &RunSettings,
     ) -> Result<Self, Failure> {
-        let view = options.search.observed.as_deref().map(|names| view_of(network, names));
-        let mut programs = Programs::new(network, optimum, objective, options);
-        programs.simulator(match options.search.mode {
+        let view = settings.search.observed.as_deref().map(|names| view_of(network, names));
+        let mut programs = Programs::new(network, optimum, objective, settings);
+        programs.simulator(match settings.search.mode {
             Mode::Uniform => Resolution::Uniform,
             Mode::Hashed(_) => Resolution::Hashed,
             _ => Resolution::External,
@@ -141,27 +141,29 @@ impl Search {
         })
     }
 
-    fn find(&mut self, roots: &[Valuation], request: &Request) -> Result<Found, Failure> {
-        let Programs { network, optimum, objective, options, .. } = &self.programs;
-        if let Some(strategy) = named(network, Some((*optimum, objective)), roots, options)? {
+    fn find(&mut self, roots: &[Valuation], estimation: &Estimation) -> Result<Found, Failure> {
+        let Programs { network, optimum, objective, settings, .. } = &self.programs;
+        if let Some(strategy) = named(network, Some((*optimum, objective)), roots, settings)? {
             return Ok(Found::given(strategy));
         }
-        let mut arena = Arena::new(&mut self.programs, roots, request.branch(SEARCH_BRANCH));
-        let (mode, is_rare) = (request.options.search.mode, request.options.rare.method.is_some());
-        let for_splitting = request.executor.share(SEARCH_TIME);
+        let mut arena =
+            Arena::new(&mut self.programs, roots, estimation.branch_at("phase", SEARCH_BRANCH));
+        let (mode, is_rare) =
+            (estimation.settings.search.mode, estimation.settings.rare.method.is_some());
+        let for_splitting = estimation.executor.share(SEARCH_TIME);
         if is_rare {
-            arena.request.executor = for_splitting.share(0.7);
+            arena.estimation.executor = for_splitting.share(0.7);
             let may_tabulate = matches!(mode, Mode::Auto | Mode::Table)
                 && self.view.is_none()
-                && !crate::rare::tries_table_first(&request.options);
+                && !crate::rare::tries_table_first(&estimation.settings);
             if may_tabulate && let Some(found) = rare::by_table(&mut arena)? {
                 return Ok(found);
             }
-            arena.request.executor = for_splitting.share(0.5);
+            arena.estimation.executor = for_splitting.share(0.5);
         }
         let found = match mode {
             Mode::Sampling(sampling) => {
-                arena.request.executor = arena.request.executor.share(SEARCH_TIME);
+                arena.estimation.executor = arena.estimation.executor.share(SEARCH_TIME);
                 sampling::find(&mut arena, sampling, &self.view)?
             }
             mode => auto::find(&mut arena, mode, &self.view)?,
@@ -169,19 +171,19 @@ impl Search {
         if !(is_rare && rare::was_blind(&arena, &found)) || for_splitting.halted().is_some() {
             return Ok(found);
         }
-        arena.request.executor = for_splitting;
+        arena.estimation.executor = for_splitting;
         rare::improve(&mut arena, found, mode, &self.view)
     }
 
     /// Hands the scheduler to the caller's recorder.
     fn record(&self, strategy: &Strategy, roots: &[Valuation]) {
-        let Programs { network, optimum, objective, options, .. } = &self.programs;
-        let Some(recorder) = &options.search.recorder else { return };
+        let Programs { network, optimum, objective, settings, .. } = &self.programs;
+        let Some(recorder) = &settings.search.recorder else { return };
         let asks = |property: &&jasmc_network::Property| {
             property.query.as_ref().is_ok_and(|query| mentions(&query.term, *optimum, objective))
         };
         let property = network.properties.iter().find(asks).map_or("", |it| &it.name);
-        let key = Key::new(network, options.search.model, Some((*optimum, objective)), roots);
+        let key = Key::new(network, settings.search.model, Some((*optimum, objective)), roots);
         recorder.record(&network.name, property, key, Stored::new(network, strategy));
     }
 
@@ -189,10 +191,10 @@ impl Search {
     fn resolve(
         &mut self,
         roots: Vec<Valuation>,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<(&Found, &mut dyn Estimator), Failure> {
         if self.last.as_ref().is_none_or(|last| last.0 != roots) {
-            let found = self.find(&roots, request)?;
+            let found = self.find(&roots, estimation)?;
             let estimator = self.estimator(&found.strategy)?;
             self.last = Some((roots, found, estimator));
         }
@@ -201,9 +203,9 @@ impl Search {
     }
 
     fn estimator(&mut self, strategy: &Strategy) -> Result<Box<dyn Estimator>, Failure> {
-        if let Some(method) = self.programs.options.rare.method {
+        if let Some(method) = self.programs.settings.rare.method {
             let subject = self.programs.subject(strategy)?;
-            return crate::rare::estimator_of(subject, method, &self.programs.options);
+            return crate::rare::estimator_of(subject, method, &self.programs.settings);
         }
         let sampler = Sampler::new(self.programs.under(strategy)?);
         Ok(method::direct(&self.programs.network, &self.programs.objective, sampler))
@@ -211,12 +213,12 @@ impl Search {
 
     /// Says what an outcome under the scheduler means for the optimum.
     fn label(&self, found: &Found, mut outcome: Outcome) -> Outcome {
-        let Programs { network, optimum, options, .. } = &self.programs;
+        let Programs { network, optimum, settings, .. } = &self.programs;
         let (end, side) = match optimum {
             Optimum::Min => ("minimum", "lower"),
             Optimum::Max => ("maximum", "higher"),
         };
-        if options.search.mode == Mode::Uniform {
+        if settings.search.mode == Mode::Uniform {
             let note = "The choices were resolved at random, so the result is neither a minimum \
                         nor a maximum.";
             outcome.notes.push(note.to_owned());
@@ -249,12 +251,12 @@ impl Search {
 }
 
 /// Widens an approximate interval that lies far from the value of the solved model.
-fn reconcile(outcome: &mut Outcome, value: f64, request: &Request) {
+fn reconcile(outcome: &mut Outcome, value: f64, estimation: &Estimation) {
     let Some(interval) = &mut outcome.interval else { return };
     let distance = (value - interval.clamp(value)).abs();
     if distance > 2.0 * interval.half_width() + 1e-3 * value.abs() {
         *interval = Interval { lower: interval.lower.min(value), upper: interval.upper.max(value) };
-        outcome.verdict = request.threshold.map(|threshold| threshold.verdict(*interval));
+        outcome.verdict = estimation.threshold.map(|threshold| threshold.verdict(*interval));
         outcome.warnings.push(format!(
             "Value iteration gives {value:.4e}, far from the estimate, so the interval includes \
              that. Rare runs may carry much of the value: try --rare Auto."
@@ -278,9 +280,9 @@ fn named(
     network: &Network,
     measure: Option<(Optimum, &Objective)>,
     roots: &[Valuation],
-    options: &Options,
+    settings: &RunSettings,
 ) -> Result<Option<Strategy>, Failure> {
-    let search = &options.search;
+    let search = &settings.search;
     let stored = match (&search.replay, search.mode) {
         (Some(file), _) => {
             let key = Key::new(network, search.model, measure, roots);
@@ -294,7 +296,7 @@ fn named(
         _ => return Ok(None),
     };
     let unfit = |cause| Failure::unsupported(format!("--scheduler: {cause}"));
-    stored.strategy(network, options).map(Some).map_err(unfit)
+    stored.strategy(network, settings).map(Some).map_err(unfit)
 }
 
 /// The resolution for a task, and the scheduler under which to run it, if the options name one. Of
@@ -302,17 +304,17 @@ fn named(
 pub fn named_scheduler(
     network: &Network,
     measure: Option<(Optimum, &Objective)>,
-    options: &Options,
+    settings: &RunSettings,
 ) -> Result<Option<(Resolution, Scheduler)>, Failure> {
     // A program takes the keys that it has room for: a salt, and at most two for a variable.
     let keys = 1 + 2 * network.variables.len();
-    Ok(named(network, measure, &[], options)?.map(|it| (it.resolution(), it.scheduler(keys))))
+    Ok(named(network, measure, &[], settings)?.map(|it| (it.resolution(), it.scheduler(keys))))
 }
 
 /// The initial states from which a search starts its runs.
-fn roots(request: &Request) -> Result<Vec<Valuation>, Failure> {
-    let draw = |run| request.start.of_run(SEARCH_BRANCH, run);
-    match request.start {
+fn roots(estimation: &Estimation) -> Result<Vec<Valuation>, Failure> {
+    let draw = |run| estimation.start.of_run(SEARCH_BRANCH, run);
+    match estimation.start {
         Start::State(state) => Ok(vec![state.to_vec()]),
         Start::Uniform(states) => {
             states.list(MOST_ROOTS).map_or_else(|| (0..MOST_ROOTS as u64).map(draw).collect(), Ok)
@@ -321,20 +323,25 @@ fn roots(request: &Request) -> Result<Vec<Valuation>, Failure> {
 }
 
 impl Estimator for Search {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        let (roots, options) = (roots(request)?, &request.options);
-        if options.search.mode == Mode::Sampling(Sampling::Plain) && options.rare.method.is_none() {
-            let mut arena = Arena::new(&mut self.programs, &roots, request.branch(SEARCH_BRANCH));
-            let (found, outcome) = sampling::plain(&mut arena, &self.view, request)?;
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let (roots, settings) = (roots(estimation)?, &estimation.settings);
+        if settings.search.mode == Mode::Sampling(Sampling::Plain) && settings.rare.method.is_none()
+        {
+            let mut arena = Arena::new(
+                &mut self.programs,
+                &roots,
+                estimation.branch_at("phase", SEARCH_BRANCH),
+            );
+            let (found, outcome) = sampling::plain(&mut arena, &self.view, estimation)?;
             self.record(&found.strategy, &roots);
             return Ok(self.label(&found, outcome));
         }
-        let (found, estimator) = self.resolve(roots.clone(), request)?;
-        let (mut found, mut request) = (found.clone(), request.clone());
-        found.limit_runs(&mut request.options);
+        let (found, estimator) = self.resolve(roots.clone(), estimation)?;
+        let (mut found, mut estimation) = (found.clone(), estimation.clone());
+        found.limit_runs(&mut estimation.settings);
         let mut outcome = match found.certain {
-            Some(value) => proved(value, request.threshold, Outcome::default()),
-            None => estimator.estimate(&request)?,
+            Some(value) => proved(value, estimation.threshold, Outcome::default()),
+            None => estimator.estimate(&estimation)?,
         };
         if outcome.status == Status::Interrupted
             && outcome.runs == 0
@@ -343,25 +350,29 @@ impl Estimator for Search {
             (found.strategy, outcome) = interim;
         }
         if let Some(value) = found.solved.filter(|_| found.certain.is_none()) {
-            reconcile(&mut outcome, value, &request);
+            reconcile(&mut outcome, value, &estimation);
         }
         if found.certain.is_some() {
             outcome.quantity = quantity_of(&self.programs.objective);
-            outcome.confidence = options.confidence_or_default();
+            outcome.confidence = settings.confidence_or_default();
         }
         self.record(&found.strategy, &roots);
         Ok(self.label(&found, outcome))
     }
 
     /// One scheduler serves all states.
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
         if self.last.is_none() {
             let roots = states[..states.len().min(MOST_ROOTS)].to_vec();
-            self.resolve(roots, &request.clone().with_time_share(SEARCH_TIME))?;
+            self.resolve(roots, &estimation.clone().with_time_share(SEARCH_TIME))?;
         }
         let (_, found, estimator) = self.last.as_mut().expect("it was just set");
-        let mut request = request.clone();
-        found.limit_runs(&mut request.options);
-        estimator.screen(states, &request)
+        let mut estimation = estimation.clone();
+        found.limit_runs(&mut estimation.settings);
+        estimator.screen(states, &estimation)
     }
 }

@@ -35,10 +35,10 @@ struct Rival {
 
 /// The best choices in the states that carry nearly all of the value, if those fit a table.
 pub(super) fn by_table(arena: &mut Arena) -> Result<Option<Found>, Failure> {
-    let (subject, request) = (arena.programs.subject(&Strategy::Uniform)?, &arena.request);
-    let table = Table::new(&subject, Some(arena.programs.optimum), request).ok();
+    let (subject, estimation) = (arena.programs.subject(&Strategy::Uniform)?, &arena.estimation);
+    let table = Table::new(&subject, Some(arena.programs.optimum), estimation).ok();
     let Some(mut table) = table.filter(Table::is_memoryless) else { return Ok(None) };
-    let Ok(solved) = table.solve(Budget::LARGE, request) else { return Ok(None) };
+    let Ok(solved) = table.solve(Budget::LARGE, estimation) else { return Ok(None) };
     let (mut states, mut plans) = (StateSet::default(), Plans::default());
     for (state, choice) in solved.choices() {
         states.insert(state);
@@ -62,7 +62,7 @@ pub(super) fn was_blind(arena: &Arena, found: &Found) -> bool {
 }
 
 fn sample(arena: &mut Arena, mode: Mode, view: &View) -> Result<Vec<Strategy>, Failure> {
-    let count = arena.request.options.search.schedulers.unwrap_or(SCHEDULERS);
+    let count = arena.estimation.settings.search.schedulers.unwrap_or(SCHEDULERS);
     let hashed = match mode {
         Mode::Sampling(_) => Field::sample(arena, count, |_| view.clone()).0,
         Mode::Auto => {
@@ -123,7 +123,7 @@ pub(super) fn improve(
 impl Rival {
     fn try_out(&mut self, arena: &mut Arena, steps: u64) -> Result<(), Failure> {
         let seed = arena.fresh_seed();
-        let tally = self.splitting.pilot(&arena.request.branch(seed), steps)?;
+        let tally = self.splitting.pilot(&arena.estimation.branch_at("phase", seed), steps)?;
         arena.total.steps += tally.steps;
         self.tally.merge(&tally);
         Ok(())

@@ -8,7 +8,7 @@ use super::hashed::Field;
 use super::interim::Interim;
 use super::strategy::{Strategy, View};
 use super::{Found, Sampling};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::sampler::Sampler;
 use crate::term::for_optimum;
 use crate::{Datum, Interval, Outcome, Status, Table, Verdict, method};
@@ -26,7 +26,7 @@ const BINS: usize = 10;
 
 /// Samples schedulers with this view, and gives the best.
 pub(super) fn find(arena: &mut Arena, sampling: Sampling, view: &View) -> Result<Found, Failure> {
-    let search = &arena.request.options.search;
+    let search = &arena.estimation.settings.search;
     let (given, budget) = (search.schedulers, search.round_runs.unwrap_or(ROUND_RUNS));
     let mut interim = Interim::default();
     let has_choices = pilot(arena)?;
@@ -88,27 +88,30 @@ fn promising_count(arena: &mut Arena, view: &View, budget: u64) -> Result<u64, F
 pub(super) fn plain(
     arena: &mut Arena,
     view: &View,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<(Found, Outcome), Failure> {
-    let count = request.options.search.schedulers.unwrap_or(SCHEDULERS);
-    let confidence = request.options.confidence_or_default();
+    let count = estimation.settings.search.schedulers.unwrap_or(SCHEDULERS);
+    let confidence = estimation.settings.confidence_or_default();
     let risk = 1.0 - jasmc_numeric::power(confidence, 1.0 / count as f64);
     let (sign, mut values, mut best) = (arena.programs.sign(), Vec::new(), None);
     let quality = |outcome: &Outcome| outcome.estimate.map_or(f64::NEG_INFINITY, |it| sign * it);
     pilot(arena)?;
     for (strategy, _) in Field::sample(arena, count, |_| view.clone()).0 {
-        let mut own = request.branch(arena.fresh_seed()).with_risk_share(risk / (1.0 - confidence));
-        own.options.runs = request.options.search.round_runs.or(own.options.runs);
-        own.options.width = own.options.width.filter(|_| own.options.runs.is_none());
+        let mut own = estimation
+            .branch_at("phase", arena.fresh_seed())
+            .with_risk_share(risk / (1.0 - confidence));
+        own.settings.runs = estimation.settings.search.round_runs.or(own.settings.runs);
+        own.settings.width = own.settings.width.filter(|_| own.settings.runs.is_none());
         let score = arena.score(&strategy, PILOT_RUNS)?;
-        Found::new(arena, strategy.clone(), &score).limit_runs(&mut own.options);
+        Found::new(arena, strategy.clone(), &score).limit_runs(&mut own.settings);
         let sampler = Sampler::new(arena.programs.under(&strategy)?);
         let mut outcome =
             method::direct(&arena.programs.network, &arena.programs.objective, sampler)
                 .estimate(&own)?;
         outcome.optimum = Some(arena.programs.optimum);
         let proves = |threshold| for_optimum(outcome.clone(), threshold).verdict;
-        let settled = request.threshold.and_then(proves).is_some_and(|it| it != Verdict::Undecided);
+        let settled =
+            estimation.threshold.and_then(proves).is_some_and(|it| it != Verdict::Undecided);
         let status = outcome.status;
         arena.schedulers += 1;
         arena.total.runs += outcome.runs;
@@ -146,8 +149,8 @@ pub(super) fn histogram(values: Vec<f64>) -> Option<Table> {
     let endless = values.len() - finite().count();
     rows.extend((endless > 0).then(|| row(Datum::Text("infinite or endless".into()), endless)));
     (values.len() > 1).then(|| Table {
-        title: "Scheduler histogram",
-        columns: vec!["Estimate", "Schedulers"],
+        title: "Scheduler histogram".into(),
+        columns: ["Estimate", "Schedulers"].map(Into::into).into(),
         rows,
         bars: Some(1),
         diagnostic: false,

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::ranks::MOST_RANK;
 use super::strategy::{Strategy, names_of, view_of};
 use super::table::{Decisions, Entry, Grid, Plans};
-use crate::Options;
+use crate::RunSettings;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
@@ -60,7 +60,7 @@ impl Stored {
     }
 
     /// Fails, with the cause, if it does not fit the model.
-    pub fn strategy(&self, network: &Network, options: &Options) -> Result<Strategy, String> {
+    pub fn strategy(&self, network: &Network, settings: &RunSettings) -> Result<Strategy, String> {
         Ok(match self {
             Self::Uniform => Strategy::Uniform,
             Self::Hashed { identifier, observed } => {
@@ -68,7 +68,7 @@ impl Stored {
                 Strategy::Hashed { identifier: *identifier, view }
             }
             Self::Ranked(ranks) => Strategy::Ranked(checked(ranks)?),
-            Self::Table(table) => Strategy::Table(Arc::new(table.decisions(network, options)?)),
+            Self::Table(table) => Strategy::Table(Arc::new(table.decisions(network, settings)?)),
         })
     }
 }
@@ -89,7 +89,7 @@ impl Table {
         }
     }
 
-    fn decisions(&self, network: &Network, options: &Options) -> Result<Decisions, String> {
+    fn decisions(&self, network: &Network, settings: &RunSettings) -> Result<Decisions, String> {
         let ids = (0..).map(VarId).zip(&network.variables);
         let ignored: Vec<VarId> =
             ids.filter(|(_, it)| !self.variables.contains(&it.name)).map(|(id, _)| id).collect();
@@ -120,7 +120,7 @@ impl Table {
             }
             plans.push(entries.iter().copied());
         }
-        let explorer = Explorer::new(network, Vec::new(), Vec::new(), &options.setup());
+        let explorer = Explorer::new(network, Vec::new(), Vec::new(), &settings.setup());
         let explorer = explorer.map_err(|cause| cause.to_string())?;
         let ranks = self.ranks.as_deref().map(checked).transpose()?;
         Ok(Decisions { ignored, packing, states, plans, ranks, explorer })

@@ -4,8 +4,8 @@
 //! first attempt simulates the model as a stochastic process, with a program in which a choice or
 //! a timelock is a fault. As long as no run meets a choice, the runs are those of every scheduler.
 
-mod options;
 mod scheduled;
+mod settings;
 mod timelocks;
 
 use std::sync::Arc;
@@ -13,14 +13,14 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective, Optimum};
 use jasmc_sim::{Scheduler, Task, Timing};
 
-pub use self::options::*;
 use self::scheduled::Scheduled;
-use crate::estimator::{Estimator, Failure, Request, Screening};
+pub use self::settings::*;
+use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::rare::{self, Subject};
 use crate::sampler::Sampler;
-use crate::search::SearchOptions;
-use crate::{Options, Outcome, method};
+use crate::search::SearchSettings;
+use crate::{Outcome, RunSettings, method};
 
 /// The part of the time that an estimate leaves for counting its timelocks.
 const COUNTING_TIME: f64 = 0.2;
@@ -39,12 +39,13 @@ struct Measure {
     network: Arc<Network>,
     optimum: Optimum,
     objective: Objective,
-    options: Options,
+    settings: RunSettings,
+    timed: TimedSettings,
 }
 
 impl Measure {
     fn subject(&self, timing: Timing) -> Subject {
-        let task = Task { timing, ..self.options.task(vec![self.objective.clone()]) };
+        let task = Task { timing, ..self.settings.task(vec![self.objective.clone()]) };
         Subject { network: Arc::clone(&self.network), task, scheduler: Scheduler::default() }
     }
 
@@ -53,12 +54,12 @@ impl Measure {
         if met == Met::Choice {
             return Ok(Box::new(Scheduled::new(self.clone())?));
         }
-        let timing = Timing { refuse_timelocks: met == Met::Nothing, ..self.options.timing() };
+        let timing = Timing { refuse_timelocks: met == Met::Nothing, ..self.settings.timing };
         let subject = self.subject(timing);
-        if let Some(rare) = self.options.rare.method {
-            return rare::estimator_of(subject, rare, &self.options);
+        if let Some(rare) = self.settings.rare.method {
+            return rare::estimator_of(subject, rare, &self.settings);
         }
-        let sampler = Sampler::new(subject.simulator(&self.options)?);
+        let sampler = Sampler::new(subject.simulator(&self.settings)?);
         Ok(method::direct(&self.network, &self.objective, sampler))
     }
 }
@@ -74,13 +75,14 @@ pub(crate) fn estimator(
     network: &Arc<Network>,
     optimum: Optimum,
     objective: &Objective,
-    options: &Options,
+    settings: &RunSettings,
+    timed: TimedSettings,
 ) -> Result<Box<dyn Estimator>, Failure> {
     let (network, objective) = (Arc::clone(network), objective.clone());
-    let measure = Measure { network, optimum, objective, options: options.clone() };
-    let TimedOptions { abstraction, class, .. } = options.timed;
+    let measure = Measure { network, optimum, objective, settings: settings.clone(), timed };
+    let TimedSettings { abstraction, class, .. } = timed;
     let asked =
-        abstraction.is_some() || class.is_some() || options.search != SearchOptions::default();
+        abstraction.is_some() || class.is_some() || settings.search != SearchSettings::default();
     let met = if asked { Met::Choice } else { Met::Nothing };
     Ok(Box::new(Timed { method: measure.method(met)?, measure, met }))
 }
@@ -113,19 +115,19 @@ impl Timed {
 }
 
 impl Estimator for Timed {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         let mut outcome = self.attempt(|method, met| {
             let share = if met == Met::Timelock { 1.0 - COUNTING_TIME } else { 1.0 };
-            method.estimate(&request.clone().with_time_share(share))
+            method.estimate(&estimation.clone().with_time_share(share))
         })?;
         if self.met == Met::Timelock {
             let extent = timelocks::Extent::of_estimate(outcome.runs);
-            match timelocks::count(&self.measure, extent, request)? {
+            match timelocks::count(&self.measure, extent, estimation)? {
                 Some(count) => count.report("runs", &mut outcome),
                 None => outcome.warnings.push("Some runs ended in a timelock.".into()),
             }
         }
-        if let Some(when) = match request.options.timed.delays {
+        if let Some(when) = match estimation.settings.timing.delays {
             Delays::Chosen => None,
             Delays::Asap => Some("soon"),
             Delays::Alap => Some("late"),
@@ -138,7 +140,11 @@ impl Estimator for Timed {
         Ok(outcome)
     }
 
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
-        self.attempt(|method, _| method.screen(states, request))
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
+        self.attempt(|method, _| method.screen(states, estimation))
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jasmc_sim::{Abstracted, Abstraction, SchedulerClass};
 
 use super::{Measure, timelocks};
-use crate::estimator::{Estimator, Failure, Request, Screening, Start};
+use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
 use crate::search::{Mode, Search};
 use crate::{Datum, Outcome};
@@ -23,17 +23,16 @@ pub(super) struct Scheduled {
 
 impl Scheduled {
     pub fn new(measure: Measure) -> Result<Self, Failure> {
-        let Measure { network, optimum, objective, options } = &measure;
-        let timed = options.timed;
+        let Measure { network, optimum, objective, settings, timed } = &measure;
         if timed.abstraction.is_none()
-            && (timed.class.is_some() || options.search.mode == Mode::Uniform)
+            && (timed.class.is_some() || settings.search.mode == Mode::Uniform)
         {
             return Self::concrete(measure, None);
         }
         match Abstracted::new(network, *optimum, objective, timed.abstraction, timed.delays) {
             Ok(mdp) => {
                 let network = Arc::new(mdp.network.clone());
-                let search = Search::new(&network, *optimum, &mdp.objective, options)?;
+                let search = Search::new(&network, *optimum, &mdp.objective, settings)?;
                 Ok(Self { measure, mdp: Ok(mdp), search })
             }
             Err(reason) => Self::concrete(measure, Some(reason.to_string())),
@@ -42,17 +41,19 @@ impl Scheduled {
 
     /// Searches on the model itself. `reason` is why no abstraction can be used.
     fn concrete(measure: Measure, reason: Option<String>) -> Result<Self, Failure> {
-        let mut options = measure.options.clone();
-        if let Some(reason) = reason.as_ref().filter(|_| options.timed.abstraction.is_some()) {
+        let mut settings = measure.settings.clone();
+        if let Some(reason) = reason.as_ref().filter(|_| measure.timed.abstraction.is_some()) {
             return Err(Failure::unsupported(reason));
         }
-        options.timed.searching = (options.search.mode != Mode::Uniform).then_some(measure.optimum);
-        let search = Search::new(&measure.network, measure.optimum, &measure.objective, &options)?;
+        settings.timing.refuse_choices = false;
+        settings.timing.forfeit =
+            (settings.search.mode != Mode::Uniform).then_some(measure.optimum);
+        let search = Search::new(&measure.network, measure.optimum, &measure.objective, &settings)?;
         Ok(Self { measure, mdp: Err(reason), search })
     }
 
     fn describe(&self, outcome: &mut Outcome) {
-        let options = &self.measure.options;
+        let settings = &self.measure.settings;
         let mut add = |label, name: &str| outcome.add_detail(label, Datum::Text(name.into()));
         match &self.mdp {
             Ok(mdp) => add(
@@ -63,9 +64,9 @@ impl Scheduled {
                     Abstraction::Digital => "digital clocks",
                 },
             ),
-            Err(_) if options.search.mode == Mode::Uniform => {}
+            Err(_) if settings.search.mode == Mode::Uniform => {}
             Err(reason) => {
-                let class: SchedulerClass = options.timed.class.unwrap_or_default();
+                let class: SchedulerClass = settings.timing.class;
                 add("Scheduler class", &format!("{class:?}"));
                 if let Some(reason) = reason {
                     outcome.add_diagnostic("No abstraction", Datum::Text(reason.clone()));
@@ -81,20 +82,20 @@ impl Scheduled {
 }
 
 impl Estimator for Scheduled {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        if self.mdp.is_ok() && request.start.state().is_none() {
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        if self.mdp.is_ok() && estimation.start.state().is_none() {
             let reason = "an abstraction needs one initial state at a time".to_owned();
             *self = Self::concrete(self.measure.clone(), Some(reason))?;
         }
-        let look = request.clone().with_time_share(LOOK_TIME);
+        let look = estimation.clone().with_time_share(LOOK_TIME);
         let timelocks = timelocks::count(&self.measure, timelocks::Extent::LOOK, &look)?;
-        let mut outcome = match (&self.mdp, request.start) {
+        let mut outcome = match (&self.mdp, estimation.start) {
             (Ok(mdp), Start::State(state)) => {
                 self.search.is_partial =
                     !mdp.keeps_optimum || mdp.punishes_stalling && timelocks.is_some();
-                self.search.estimate(&request.clone().in_state(&mdp.start(state)))?
+                self.search.estimate(&estimation.clone().in_state(&mdp.start(state)))?
             }
-            _ => self.search.estimate(request)?,
+            _ => self.search.estimate(estimation)?,
         };
         self.describe(&mut outcome);
         if let Some(count) = timelocks {
@@ -107,10 +108,14 @@ impl Estimator for Scheduled {
         Ok(outcome)
     }
 
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
-        let Ok(mdp) = &self.mdp else { return self.search.screen(states, request) };
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
+        let Ok(mdp) = &self.mdp else { return self.search.screen(states, estimation) };
         let states: Vec<Valuation> = states.iter().map(|state| mdp.start(state)).collect();
         let first = states.first().map_or(&[][..], Vec::as_slice);
-        self.search.screen(&states, &request.clone().in_state(first))
+        self.search.screen(&states, &estimation.clone().in_state(first))
     }
 }

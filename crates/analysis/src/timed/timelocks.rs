@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use jasmc_sim::{Cut, Runner, Timing};
 
 use super::Measure;
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::{Datum, Outcome};
 
 /// The runs that are handed to a thread at once.
@@ -55,15 +55,16 @@ impl Count {
 pub(super) fn count(
     measure: &Measure,
     extent: Extent,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Option<Count>, Failure> {
-    let options = &measure.options;
-    let timing = Timing { refuse_choices: false, refuse_timelocks: true, ..options.timing() };
-    let (simulator, seed) = (measure.subject(timing).simulator(options)?, request.options.seed);
+    let settings = &measure.settings;
+    let timing = Timing { refuse_choices: false, refuse_timelocks: true, ..settings.timing };
+    let (simulator, seed) =
+        (measure.subject(timing).simulator(settings)?, estimation.settings.seed);
     let block = |runner: &mut Runner, block: u64, stop: &AtomicBool| {
         let mut locked = Vec::new();
         for run in block * BLOCK..extent.runs.min((block + 1) * BLOCK) {
-            let start = request.start.of_run(seed, run)?;
+            let start = estimation.start.of_run(seed, run)?;
             let end = runner.sample(seed, run..run + 1, &start, Some(extent.steps), stop, |_| {});
             // Other faults are for the estimate to report.
             if matches!(end, Err(Cut::Fault(fault)) if fault.message.starts_with(Timing::TIMELOCK))
@@ -74,12 +75,12 @@ pub(super) fn count(
         Ok::<_, Failure>((locked.len() as u64, locked.first().copied()))
     };
     let count = extent.runs.div_ceil(BLOCK);
-    let blocks = request.executor.map(count, || simulator.runner(), block)?.accumulator;
+    let blocks = estimation.executor.map(count, || simulator.runner(), block)?.accumulator;
     let Some(first) = blocks.iter().find_map(|block| block.1) else { return Ok(None) };
     let mut runner = simulator.runner();
     runner.seed(seed, first);
     // The run ends in the fault that stands for a timelock, and leaves its state behind.
-    let start = request.start.of_run(seed, first)?;
+    let start = estimation.start.of_run(seed, first)?;
     drop(runner.start(&start).and_then(|_| runner.advance(extent.steps + 1)));
     Ok(Some(Count {
         locked: blocks.iter().map(|block| block.0).sum(),

@@ -22,7 +22,7 @@ pub use self::follow::{End, Ending, Limits, Step};
 use self::steering::Steering;
 use crate::estimator::{Failure, Start};
 use crate::initial::{InitialStates, Valuation};
-use crate::{Options, Outcome};
+use crate::{Outcome, Request};
 
 /// Makes runs of one model that follow some objectives, or none.
 pub struct Tracer {
@@ -72,7 +72,7 @@ impl Tracer {
     pub fn new(
         network: &Network,
         measures: Vec<(Optimum, Objective)>,
-        options: &Options,
+        options: &Request,
         unbiased: bool,
     ) -> Result<Self, Failure> {
         let Steering { mut network, objectives, resolution, scheduler } =
@@ -84,15 +84,15 @@ impl Tracer {
             followed.push(Objective::Cumulative(Reward { exit, ..Reward::default() }, never));
         }
         let network = Arc::new(network);
-        let mut setup = options.setup();
+        let mut setup = options.run_settings().setup();
         setup.passes = setup.passes.without(Pass::Slice);
-        let mut task = Task { record: true, resolution, ..options.task(followed) };
+        let mut task = Task { record: true, resolution, ..options.run_settings().task(followed) };
         task.timing.refuse_choices = false;
         let mut tracer = Self {
             initial: with_deep_stack(|| InitialStates::new(&network)).map_err(Failure::fault)?,
             network: Arc::clone(&network),
             objectives,
-            seed: options.seed,
+            seed: options.settings.seed,
             setup,
             task,
             scheduler,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective, Optimum, Value};
 use jasmc_sim::{Abstracted, Resolution, Scheduler};
 
-use crate::Options;
+use crate::Request;
 use crate::estimator::Failure;
 use crate::initial::InitialStates;
 use crate::search::{Mode, named_scheduler};
@@ -23,7 +23,7 @@ impl Steering {
     pub fn new(
         network: &Network,
         measures: Vec<(Optimum, Objective)>,
-        options: &Options,
+        options: &Request,
     ) -> Result<Self, Failure> {
         let optimum = measures.first().map(|measure| measure.0);
         let mut this = Self {
@@ -46,14 +46,14 @@ impl Steering {
             this.abstract_clocks(optimum, options)?;
         }
         let measure = optimum.zip(this.objectives.first());
-        if let Some(named) = named_scheduler(&this.network, measure, options)? {
+        if let Some(named) = named_scheduler(&this.network, measure, &options.run_settings())? {
             (this.resolution, this.scheduler) = named;
         }
         Ok(this)
     }
 
     /// Moves to the MDP on which an analysis searches, if there is one.
-    fn abstract_clocks(&mut self, optimum: Optimum, options: &Options) -> Result<(), Failure> {
+    fn abstract_clocks(&mut self, optimum: Optimum, options: &Request) -> Result<(), Failure> {
         let (timed, objective) = (options.timed, &self.objectives[0]);
         if timed.abstraction.is_none() && timed.class.is_some() {
             return Ok(());

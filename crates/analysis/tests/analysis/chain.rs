@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use jasmc_analysis::{Options, Outcome, Session, Status, analyse};
+use jasmc_analysis::{Outcome, Request, RunSettings, Session, Status, analyse};
 use jasmc_executor::{Executor, Settings};
 use jasmc_network::Network;
 use serde_json::{Value, json};
@@ -115,7 +115,7 @@ impl Chain {
     }
 
     /// The outcomes of all properties, without their seconds.
-    pub fn analyse(&self, options: &Options, threads: usize, limit: Duration) -> Vec<Outcome> {
+    pub fn analyse(&self, options: &Request, threads: usize, limit: Duration) -> Vec<Outcome> {
         let network = self.network();
         let settings =
             Settings { deadline: Some(Instant::now() + limit), ..Settings::with_threads(threads) };
@@ -126,7 +126,7 @@ impl Chain {
     }
 
     /// The outcome of one property, which must be the same on one thread and on three.
-    pub fn ask_with(&self, filter: &str, term: &str, options: &Options) -> Outcome {
+    pub fn ask_with(&self, filter: &str, term: &str, options: &Request) -> Outcome {
         let chain = self.clone().property(filter, term);
         let [one, three] =
             [1, 3].map(|threads| chain.analyse(options, threads, PATIENCE).remove(0));
@@ -150,14 +150,18 @@ fn destination(probability: &str, next: &str) -> Value {
 pub const PATIENCE: Duration = Duration::from_secs(120);
 
 /// ±5% at 99.9%.
-pub fn precise() -> Options {
-    Options {
+pub fn precise() -> Request {
+    request(RunSettings {
         width: Some(0.05),
         relative: true,
         confidence: Some(0.999),
         seed: 1,
-        ..Options::default()
-    }
+        ..RunSettings::default()
+    })
+}
+
+pub fn request(settings: RunSettings) -> Request {
+    Request { settings, ..Request::default() }
 }
 
 /// Checks that the interval holds `value` and is as narrow as [`precise`] asks.

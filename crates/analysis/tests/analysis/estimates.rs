@@ -1,8 +1,8 @@
 use std::time::Duration;
 
-use jasmc_analysis::{Guarantee, Interval, Options, Statistics, Status};
+use jasmc_analysis::{Guarantee, Interval, Request, RunSettings, Statistics, Status};
 
-use crate::chain::{Chain, PATIENCE, assert_holds, precise};
+use crate::chain::{Chain, PATIENCE, assert_holds, precise, request};
 
 /// Leaves `s = 0` with probability 0.25 in each step.
 fn geometric() -> Chain {
@@ -27,7 +27,7 @@ fn a_probability_is_sound_and_a_reward_approximate() {
 
 #[test]
 fn a_quantile_and_a_distribution_come_with_the_mean() {
-    let options = Options { quantile: Some(0.7), cdf: true, ..precise() };
+    let options = request(RunSettings { quantile: Some(0.7), cdf: true, ..precise().settings });
     let outcome = geometric().ask_with("values", "(E 1 (= s 1))", &options);
     assert_holds(&outcome, 4.0);
     assert_eq!(outcome.quantile.unwrap().estimate, 5.0);
@@ -58,7 +58,7 @@ fn zero_is_proved_for_a_relative_width_but_a_rare_event_is_not_taken_for_it() {
 
 #[test]
 fn seeing_no_success_is_said() {
-    let options = Options { runs: Some(1000), ..Options::default() };
+    let options = request(RunSettings { runs: Some(1000), ..RunSettings::default() });
     let outcome = Chain::coin("1e-15").ask_with("values", "(P (F (= s 1)))", &options);
     assert!(outcome.notes[0].starts_with("No run succeeded"));
 }
@@ -75,7 +75,7 @@ fn shared_runs_stop_for_each_property_where_its_own_rule_does() {
     let chain =
         chain.property("values", "(P (within 9 (= s 1)))").property("values", "(E 1 (= s 1))");
     for independent in [false, true] {
-        let options = Options { independent, ..precise() };
+        let options = Request { independent, ..precise() };
         let outcomes = chain.analyse(&options, 1, PATIENCE);
         assert_eq!(outcomes, chain.analyse(&options, 3, PATIENCE));
         outcomes
@@ -98,10 +98,14 @@ fn endless_runs_do_not_starve_another_property() {
 
 #[test]
 fn a_run_that_is_too_long_is_an_error_or_undecided() {
-    let options = Options { max_run_length: Some(2), runs: Some(4000), ..Options::default() };
+    let options = request(RunSettings {
+        max_run_length: Some(2),
+        runs: Some(4000),
+        ..RunSettings::default()
+    });
     let term = "(P (F (= s 1)))";
     assert_eq!(geometric().ask_with("values", term, &options).status, Status::Error);
-    let options = Options { max_run_length_as_end: true, ..options };
+    let options = request(RunSettings { max_run_length_as_end: true, ..options.settings });
     let interval = geometric().ask_with("values", term, &options).interval.unwrap();
     assert!((0.40..0.4375).contains(&interval.lower) && interval.upper == 1.0, "{interval:?}");
 }
@@ -120,7 +124,8 @@ fn a_fault_of_one_property_spares_the_others() {
 
 #[test]
 fn a_method_that_does_not_fit_is_refused() {
-    let options = Options { statistics: Some(Statistics::Adaptive), ..precise() };
+    let options =
+        request(RunSettings { statistics: Some(Statistics::Adaptive), ..precise().settings });
     for term in ["(E 1 (= s 1))", "(S (= s 1))"] {
         let outcome = geometric().ask_with("values", term, &options);
         assert_eq!(outcome.status, Status::Unsupported);

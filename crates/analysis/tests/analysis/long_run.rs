@@ -1,6 +1,6 @@
-use jasmc_analysis::{Guarantee, Options, Verdict};
+use jasmc_analysis::{Guarantee, RunSettings, Verdict};
 
-use crate::chain::{Chain, PATIENCE, assert_holds, precise};
+use crate::chain::{Chain, PATIENCE, assert_holds, precise, request};
 
 /// Swings between `s = a` and `s = a + 1`, and spends three quarters of the time in the first.
 fn swing(chain: Chain, a: i64) -> Chain {
@@ -67,7 +67,7 @@ fn intervals_reach_their_confidence() {
         Chain::new("ctmc").rate("(< s 20)", "1", "(+ s 1)").rate("(> s 0)", "1", "(- s 1)");
     let chain = bounded.property("values", "(S (> s 13))");
     let holds = |&seed: &u64| {
-        let options = Options { seed, confidence: Some(0.95), ..precise() };
+        let options = request(RunSettings { seed, confidence: Some(0.95), ..precise().settings });
         let interval = chain.analyse(&options, 1, PATIENCE)[0].interval.unwrap();
         interval.clamp(1.0 / 3.0) == 1.0 / 3.0
     };

@@ -1,8 +1,8 @@
 //! Models with clocks and continuous variables.
 
 use jasmc_analysis::search::{Mode, Sampling};
-use jasmc_analysis::timed::{Abstraction, Delays, SchedulerClass, TimedOptions};
-use jasmc_analysis::{Datum, Options, Outcome, Status, Verdict};
+use jasmc_analysis::timed::{Abstraction, Delays, SchedulerClass, TimedSettings};
+use jasmc_analysis::{Datum, Outcome, Request, Status, Verdict};
 use jasmc_network::Optimum;
 use serde_json::{Value, json};
 
@@ -12,7 +12,7 @@ use crate::chain::{Chain, PATIENCE, assert_holds, expression, precise};
 #[derive(Clone)]
 struct Automaton {
     model: Chain,
-    timed: TimedOptions,
+    timed: TimedSettings,
 }
 
 /// An expression, or a sample such as `Uniform 0 1`.
@@ -44,7 +44,7 @@ impl Automaton {
         for (name, ty) in reals.into_iter().chain(flowing) {
             model = model.push("/variables", json!({"name": name, "type": ty, "initial-value": 0}));
         }
-        Self { model, timed: TimedOptions::default() }
+        Self { model, timed: TimedSettings::default() }
     }
 
     /// An edge from a value of `s`, with equally likely destinations such as `s: 1, x: 0`.
@@ -68,14 +68,14 @@ impl Automaton {
     }
 
     fn on(&self, abstraction: Abstraction) -> Self {
-        self.with(TimedOptions { abstraction: Some(abstraction), ..self.timed })
+        self.with(TimedSettings { abstraction: Some(abstraction), ..self.timed })
     }
 
     fn seeing(&self, class: SchedulerClass) -> Self {
-        self.with(TimedOptions { class: Some(class), ..self.timed })
+        self.with(TimedSettings { class: Some(class), ..self.timed })
     }
 
-    fn with(&self, timed: TimedOptions) -> Self {
+    fn with(&self, timed: TimedSettings) -> Self {
         Self { timed, ..self.clone() }
     }
 
@@ -84,14 +84,14 @@ impl Automaton {
             json!({"op": "filter", "fun": "values", "values": values, "states": {"op": "initial"}});
         let model =
             self.model.clone().push("/properties", json!({"name": "p", "expression": filter}));
-        let mut options = Options { timed: self.timed, ..precise() };
+        let mut options = Request { timed: self.timed, ..precise() };
         if self.timed.class.is_some() {
             // This ends sooner than the default search.
             options.search.mode = Mode::Sampling(Sampling::Smart);
             (options.search.schedulers, options.search.round_runs) = (Some(512), Some(20_000));
         }
         if values["op"].as_str().is_some_and(|op| op.starts_with('P')) {
-            (options.width, options.relative) = (Some(0.01), false);
+            (options.settings.width, options.settings.relative) = (Some(0.01), false);
         }
         model.analyse(&options, 1, PATIENCE).remove(0)
     }
@@ -212,7 +212,7 @@ fn stopping_time_is_no_way_to_avoid_a_goal() {
 #[test]
 fn nobody_waits_for_a_timelock() {
     let window = Automaton::new("pta", &["(≤ x 10)"]).edge(0, "(∧ (≥ x 1) (≤ x 3))", &["s: 1"]);
-    let fixed = |delays| window.with(TimedOptions { delays, ..TimedOptions::default() });
+    let fixed = |delays| window.with(TimedSettings { delays, ..TimedSettings::default() });
     for model in [window.clone(), window.seeing(SchedulerClass::Discrete), fixed(Delays::Alap)] {
         assert_near(&model.time("Emax", "(= s 1)"), 3.0);
     }
@@ -399,7 +399,7 @@ fn a_scheduler_can_hold_a_variable_still() {
 #[test]
 fn as_late_as_possible_is_not_too_late() {
     let model = Automaton::new("ta", &["true"]).edge(0, "(≤ x 2)", &["s: 1"]);
-    let late = model.with(TimedOptions { delays: Delays::Alap, ..model.timed });
+    let late = model.with(TimedSettings { delays: Delays::Alap, ..model.timed });
     assert_near(&late.time("Emax", "(= s 1)"), 2.0);
 }
 
@@ -408,7 +408,7 @@ fn a_large_variable_delays_no_strict_guard() {
     let model = Automaton::new("ha", &["false", "(∧ (= der_w -1) (≤ x 3))", "(= der_w 0)"])
         .edge(0, "true", &["s: 1, w: 1e9"])
         .edge(1, "(> x 1)", &["s: 2"]);
-    let soon = model.with(TimedOptions { delays: Delays::Asap, ..model.timed });
+    let soon = model.with(TimedSettings { delays: Delays::Asap, ..model.timed });
     assert_near(&soon.time("Emin", "(= s 2)"), 1.0);
 }
 

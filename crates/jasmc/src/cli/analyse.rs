@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use jasmc_analysis::{Options, Outcome, Status};
+use jasmc_analysis::{Outcome, Request, Status};
 use jasmc_network::{quoted, with_deep_stack};
 
 use super::checkpoint::{Checkpoint, Saver};
@@ -22,7 +22,7 @@ use crate::{Error, Model};
 struct Call<'a> {
     flags: &'a AnalyseFlags,
     trace_file: Option<OutputFile>,
-    options: Options,
+    options: Request,
     selection: Selection,
     supervisor: Supervisor,
     messages: &'a mut Messages,
@@ -41,7 +41,7 @@ pub(super) fn run(
     let mut inputs = Inputs::default();
     let (mut options, selection) = (flags.options(&mut inputs)?, flags.selection()?);
     let experiments = flags.model.experiments()?;
-    if options.cdf && experiments.len() > 1 {
+    if options.settings.cdf && experiments.len() > 1 {
         return Err(Error::usage("--cdf writes one distribution, so it takes one experiment"));
     }
     if options.rare.tilt.is_saved && experiments.len() > 1 {
@@ -54,7 +54,7 @@ pub(super) fn run(
     let report = Report {
         file: files::model_name(flags.model.path()),
         model: None,
-        seed: options.seed,
+        seed: options.settings.seed,
         threads: all_threads,
         diagnostics: flags.output.diagnostics,
         experiments: Vec::new(),
@@ -281,7 +281,7 @@ impl Call<'_> {
                 "--tilt-save writes one tilt; choose one property with --props",
             ));
         }
-        if self.options.cdf {
+        if self.options.settings.cdf {
             require_one_reward(experiment)?;
         }
         let executor = self.supervisor.executor.share(1.0 / remaining as f64);

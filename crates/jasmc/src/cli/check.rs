@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use clap::Args;
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_network::{
     Network, Objective, Optimum, Term, VariableKind, printable, quoted, with_deep_stack,
 };
@@ -37,7 +37,7 @@ pub(super) struct CheckFlags {
 
 pub(super) fn run(flags: &CheckFlags, messages: &mut Messages) -> Result<Exit, Error> {
     let (selection, experiments) = (flags.model.selection()?, flags.model.experiments()?);
-    let mut options = Options::default();
+    let mut options = Request::default();
     flags.compiler.apply(&mut options);
     let file = files::model_name(flags.model.path());
     let model = files::read_model(flags.model.path()).map_err(|error| located(&file, &error))?;
@@ -83,7 +83,7 @@ fn sizes(network: &Network) -> Fields {
 
 fn describe(
     network: &Arc<Network>,
-    options: &Options,
+    options: &Request,
     mut fields: Fields,
 ) -> Result<String, Error> {
     let checked = jasmc_analysis::check(network, options).map_err(Error::model)?;
@@ -105,11 +105,11 @@ fn describe(
 }
 
 /// The program for each probability or expectation in each property.
-fn code(network: &Network, options: &Options, emit: Emit) -> String {
+fn code(network: &Network, options: &Request, emit: Emit) -> String {
     let listing = |objective: &Objective| {
-        let task = options.task(vec![objective.clone()]);
-        let program =
-            jasmc_sim::inspect(network, &task, &options.setup()).map_err(|why| why.to_string())?;
+        let task = options.run_settings().task(vec![objective.clone()]);
+        let program = jasmc_sim::inspect(network, &task, &options.settings.setup())
+            .map_err(|why| why.to_string())?;
         match emit {
             Emit::Bytecode => Ok(program.bytecode()),
             Emit::Native => program.native(),

@@ -5,7 +5,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use jasmc_analysis::Options;
 use jasmc_executor::cluster::{Follower, Rank, Role};
 use jasmc_executor::{Executor, Settings, append, take};
 use jasmc_network::with_deep_stack;
@@ -132,7 +131,8 @@ impl Cluster {
             take(&mut &briefing[..]).ok_or_else(foreign)?;
         drop(briefing);
         let Ok(Command::Simulate(flags)) = flags::parse(words) else { return Err(foreign()) };
-        let mut options = Options { seed: fingerprint.seed, ..flags.options(&mut inputs)? };
+        let mut options = flags.options(&mut inputs)?;
+        options.settings.seed = fingerprint.seed;
         if Fingerprint::new(&contents, &flags, &options)?.difference(&fingerprint).is_some() {
             return Err(foreign());
         }

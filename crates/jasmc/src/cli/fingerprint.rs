@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use jasmc_analysis::{Engine, Options};
+use jasmc_analysis::{Engine, Request, RunSettings};
 use jasmc_executor::digest;
 use serde::{Deserialize, Serialize};
 
@@ -20,13 +20,16 @@ pub(super) struct Fingerprint {
 }
 
 impl Fingerprint {
-    pub fn new(model: &[u8], flags: &AnalyseFlags, options: &Options) -> Result<Self, Error> {
-        let mut values = fields(&Options { seed: 0, engine: Engine::Jit, ..options.clone() });
+    pub fn new(model: &[u8], flags: &AnalyseFlags, options: &Request) -> Result<Self, Error> {
+        let mut values =
+            fields(&RunSettings { seed: 0, engine: Engine::Jit, ..options.run_settings() });
+        values.insert("independent".to_owned(), format!("{:?}", options.independent));
+        values.insert("timed".to_owned(), format!("{:?}", options.timed));
         values.insert("constants".to_owned(), format!("{:?}", flags.model.experiments()?));
         values.insert("properties".to_owned(), format!("{:?}", flags.selection()?));
         Ok(Self {
             release: env!("CARGO_PKG_VERSION").to_owned(),
-            seed: options.seed,
+            seed: options.settings.seed,
             model: digest(model),
             options: values.into_iter().map(|(name, it)| (name, digest(it.as_bytes()))).collect(),
         })
@@ -49,7 +52,7 @@ impl Fingerprint {
 }
 
 /// The text of each field. It is taken from `Debug` so that no option can be forgotten.
-fn fields(options: &Options) -> BTreeMap<String, String> {
+fn fields(options: &RunSettings) -> BTreeMap<String, String> {
     let (mut fields, mut name) = (BTreeMap::<_, String>::new(), String::new());
     for line in format!("{options:#?}").lines().filter_map(|line| line.strip_prefix("    ")) {
         if let Some((field, _)) = line.split_once(':').filter(|_| !line.starts_with(' ')) {

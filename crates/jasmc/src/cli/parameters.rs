@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use jasmc_analysis::Datum;
-use jasmc_analysis::rare::{TiltKind, TiltOptions};
+use jasmc_analysis::rare::{TiltKind, TiltSettings};
 use jasmc_network::quoted;
 use serde_json::{Map, Value, json};
 
@@ -17,7 +17,7 @@ const MAX_BYTES: usize = 16 << 20;
 
 /// A factor with its name, if it is one.
 pub(super) fn checked(name: &str, factor: Option<f64>) -> Result<(String, f64), String> {
-    let (name, range) = (name.to_owned(), TiltOptions::FACTORS);
+    let (name, range) = (name.to_owned(), TiltSettings::FACTORS);
     match factor.filter(|factor| range.contains(factor)) {
         Some(factor) => Ok((name, factor)),
         None => Err(format!(
@@ -29,11 +29,11 @@ pub(super) fn checked(name: &str, factor: Option<f64>) -> Result<(String, f64), 
     }
 }
 
-pub(super) fn read(path: &Path, inputs: &mut Inputs) -> Result<TiltOptions, Error> {
+pub(super) fn read(path: &Path, inputs: &mut Inputs) -> Result<TiltSettings, Error> {
     parse(inputs.text(path)?).map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
 }
 
-fn parse(text: &str) -> Result<TiltOptions, String> {
+fn parse(text: &str) -> Result<TiltSettings, String> {
     if text.len() > MAX_BYTES {
         return Err(format!("a file of parameters has at most {} MB", MAX_BYTES >> 20));
     }
@@ -50,14 +50,18 @@ fn parse(text: &str) -> Result<TiltOptions, String> {
     let unknown = |hint| format!("there is no tilt {}{hint}", quoted(kind));
     let kind = Some(look_up(kind, TiltKind::NAMED).map_err(unknown)?);
     let factors = factors.iter().map(|(name, factor)| checked(name, factor.as_f64()));
-    Ok(TiltOptions { kind, factors: factors.collect::<Result<_, _>>()?, ..TiltOptions::default() })
+    Ok(TiltSettings {
+        kind,
+        factors: factors.collect::<Result<_, _>>()?,
+        ..TiltSettings::default()
+    })
 }
 
 /// The file for the first outcome that has parameters.
 pub(super) fn text(report: &Report) -> Option<String> {
     let mut outcomes = report.experiments.iter().flat_map(|experiment| &experiment.outcomes);
     outcomes.find_map(|outcome| {
-        let table = outcome.tables.iter().find(|table| table.title == TiltOptions::TABLE)?;
+        let table = outcome.tables.iter().find(|table| table.title == TiltSettings::TABLE)?;
         let detail = outcome.details.iter().find(|detail| detail.label == "Tilt")?;
         let Datum::Text(kind) = &detail.value else { return None };
         let pair = |row: &Vec<Datum>| match &row[..] {

@@ -24,7 +24,7 @@ pub use self::sight::SchedulerClass;
 pub use self::untimed::untimed;
 
 /// Who decides how long to wait where a transition is enabled and time can pass too.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Delays {
     /// Whoever resolves the other choices.
     #[default]

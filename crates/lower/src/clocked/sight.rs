@@ -11,7 +11,7 @@ const MAX_ORDERED: usize = 16;
 const SIZES: [f64; 2] = [1.0 / 1024.0 / 1024.0, 1e18];
 
 /// What a scheduler sees of clocks and continuous variables. It sees no other real.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum SchedulerClass {
     /// Nothing.
     #[default]

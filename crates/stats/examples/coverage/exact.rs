@@ -32,7 +32,7 @@ struct Mass {
 fn errors(conclusion: &Conclusion, p: f64, threshold: Option<f64>) -> (bool, bool) {
     let interval = conclusion.interval.expect("there are runs");
     match threshold {
-        None => (interval.high < p, interval.low > p),
+        None => (interval.upper < p, interval.lower > p),
         Some(c) => (
             p >= c && conclusion.verdict == Some(Verdict::False),
             p < c && conclusion.verdict == Some(Verdict::True),

@@ -64,7 +64,7 @@ pub fn choose(settings: &Settings, question: &Question) -> Result<(Target, Plan)
 }
 
 fn check(question: &Question) -> Result<(), Refusal> {
-    let Interval { low, high } = question.range();
+    let Interval { lower: low, upper: high } = question.range();
     match question.quantity {
         Quantity::Quantile { level, .. } if !(level > 0.0 && level < 1.0) => {
             Err(Refusal::Settings(format!(

@@ -18,12 +18,12 @@ use super::cross_entropy::{TiltKind, allows_table, by_table, candidates};
 use super::pilots::{self, Pilot};
 use super::splitting::Splitting;
 use super::{SplittingMethod, Subject};
-use crate::estimator::{Estimator, Failure, Request, Screening};
+use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::method::direct;
 use crate::range::value_range;
 use crate::sampler::Sampler;
-use crate::{Datum, Options, Outcome, Statistics};
+use crate::{Datum, Outcome, RunSettings, Statistics};
 
 /// No other method is tried if plain simulation needs fewer steps than this.
 const FEW_STEPS: f64 = 3e7;
@@ -46,7 +46,7 @@ const TABLE: &str = "Tilt States";
 const BY_TABLE: &str = "the states that matter fit a table, under whose tilt runs hardly vary";
 
 /// Makes the estimate with a method that had a pilot.
-type Finisher<'a> = Box<dyn FnOnce(&Request) -> Result<Outcome, Failure> + 'a>;
+type Finisher<'a> = Box<dyn FnOnce(&Estimation) -> Result<Outcome, Failure> + 'a>;
 
 pub(super) struct Auto {
     subject: Subject,
@@ -55,10 +55,10 @@ pub(super) struct Auto {
 }
 
 /// Whether the options ask for what only unweighted runs can give.
-fn needs_plain_runs(options: &Options) -> bool {
-    options.cdf
-        || options.quantile.is_some()
-        || options.statistics.is_some_and(|it| it != Statistics::ChowRobbins)
+fn needs_plain_runs(settings: &RunSettings) -> bool {
+    settings.cdf
+        || settings.quantile.is_some()
+        || settings.statistics.is_some_and(|it| it != Statistics::ChowRobbins)
 }
 
 fn explain(outcome: &mut Outcome, method: &str, reason: &str) {
@@ -75,44 +75,45 @@ fn applicable<T>(result: Result<T, Failure>) -> Result<Option<T>, Failure> {
 }
 
 impl Auto {
-    pub fn new(subject: Subject, options: &Options) -> Result<Self, Failure> {
-        let simulator = subject.simulator(options)?;
+    pub fn new(subject: Subject, settings: &RunSettings) -> Result<Self, Failure> {
+        let simulator = subject.simulator(settings)?;
         let plain = direct(&subject.network, subject.objective(), Sampler::new(simulator.clone()));
         Ok(Self { subject, simulator, plain })
     }
 
-    fn plainly(&mut self, request: &Request, reason: &str) -> Result<Outcome, Failure> {
-        let mut outcome = self.plain.estimate(request)?;
+    fn plainly(&mut self, estimation: &Estimation, reason: &str) -> Result<Outcome, Failure> {
+        let mut outcome = self.plain.estimate(estimation)?;
         explain(&mut outcome, PLAIN, reason);
         Ok(outcome)
     }
 
-    fn by_table(&self, budget: Budget, request: &Request) -> Option<Outcome> {
-        let is_open = allows_table(&request.options) && request.executor.halted().is_none();
-        let table = is_open.then(|| by_table(&self.subject, None, budget, request));
+    fn by_table(&self, budget: Budget, estimation: &Estimation) -> Option<Outcome> {
+        let is_open = allows_table(&estimation.settings) && estimation.executor.halted().is_none();
+        let table = is_open.then(|| by_table(&self.subject, None, budget, estimation));
         let mut outcome = table?.ok()?;
         explain(&mut outcome, TABLE, BY_TABLE);
         Some(outcome)
     }
 
     /// The pilots of the tilts whose factors are learnt from runs.
-    fn tilts(&self, request: &Request) -> Result<Vec<(Pilot, Finisher<'static>)>, Failure> {
+    fn tilts(&self, estimation: &Estimation) -> Result<Vec<(Pilot, Finisher<'static>)>, Failure> {
         let mut kinds = vec![fitting_kind(&self.subject), TiltKind::Commands];
         kinds.dedup();
         let mut rivals = Vec::new();
         for (position, &kind) in kinds.iter().enumerate() {
-            if request.executor.halted().is_some() {
+            if estimation.executor.halted().is_some() {
                 break;
             }
-            let Some(family) = applicable(Family::new(&self.subject, kind, &request.options))?
+            let Some(family) = applicable(Family::new(&self.subject, kind, &estimation.settings))?
             else {
                 continue;
             };
             let (family, share) = (Arc::new(family), 1.0 / (kinds.len() - position) as f64);
-            let request = request.branch(kind as u64).with_time_share(share);
-            for (learnt, pilot) in candidates(&family, &request, [LEARNING_STEPS, PILOT_STEPS])? {
+            let estimation = estimation.branch_at("phase", kind as u64).with_time_share(share);
+            for (learnt, pilot) in candidates(&family, &estimation, [LEARNING_STEPS, PILOT_STEPS])?
+            {
                 let family = Arc::clone(&family);
-                let finish = move |request: &Request| family.estimate(&learnt, request);
+                let finish = move |estimation: &Estimation| family.estimate(&learnt, estimation);
                 rivals.push((pilot, Box::new(finish) as Finisher));
             }
             if rivals.iter().any(|rival: &(Pilot, _)| rival.0.is_convincing()) {
@@ -125,24 +126,24 @@ impl Auto {
     /// The pilots of splitting. RESTART is the cheaper, and fixed effort has the lighter tail.
     fn splittings(
         &self,
-        request: &Request,
+        estimation: &Estimation,
         steps: u64,
     ) -> Result<Vec<(Pilot, Finisher<'static>)>, Failure> {
         let mut rivals = Vec::new();
         for (position, (name, method)) in SPLITTINGS.into_iter().enumerate() {
-            if request.executor.halted().is_some() {
+            if estimation.executor.halted().is_some() {
                 break;
             }
             let share = 1.0 / (SPLITTINGS.len() - position) as f64;
-            let request = request.branch(position as u64).with_time_share(share);
+            let estimation = estimation.branch_at("phase", position as u64).with_time_share(share);
             let mut splitting = Splitting::new(self.subject.clone(), method);
-            let Some(tally) = applicable(splitting.pilot(&request, steps))? else {
+            let Some(tally) = applicable(splitting.pilot(&estimation, steps))? else {
                 break;
             };
             let pilot = Pilot::new(name.into(), &tally);
             // The next method would have the same levels, or is not needed.
             let is_last = tally.values().runs() == 0 || pilot.is_convincing();
-            let finish = move |request: &Request| splitting.estimate(request);
+            let finish = move |estimation: &Estimation| splitting.estimate(estimation);
             rivals.push((pilot, Box::new(finish) as Finisher));
             if is_last {
                 break;
@@ -152,56 +153,61 @@ impl Auto {
     }
 
     /// A long-run average that plain runs hardly see. No tilt without a table covers it.
-    fn long_run(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        if let Some(outcome) = self.by_table(Budget::LARGE, request) {
+    fn long_run(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        if let Some(outcome) = self.by_table(Budget::LARGE, estimation) {
             return Ok(outcome);
         }
         let (name, method) = SPLITTINGS[0];
-        match applicable(Splitting::new(self.subject.clone(), method).estimate(request))? {
+        match applicable(Splitting::new(self.subject.clone(), method).estimate(estimation))? {
             Some(mut outcome) => {
                 explain(&mut outcome, name, "no other method takes a rare long-run average");
                 Ok(outcome)
             }
-            None => self.plainly(request, "no other method applies"),
+            None => self.plainly(estimation, "no other method applies"),
         }
     }
 }
 
 impl Estimator for Auto {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         let objective = self.subject.objective();
-        if needs_plain_runs(&request.options)
+        if needs_plain_runs(&estimation.settings)
             || value_range(&self.subject.network, objective).lower < 0.0
         {
-            return self.plainly(request, "no other method gives what is asked for");
+            return self.plainly(estimation, "no other method gives what is asked for");
         }
-        if request.executor.halted().is_some() {
-            return self.plain.estimate(request);
+        if estimation.executor.halted().is_some() {
+            return self.plain.estimate(estimation);
         }
-        let tally = plain::pilot(&self.simulator, &request.branch(1).with_time_share(0.1))?;
-        let is_cheap = plain::steps_needed(&tally, request) < FEW_STEPS;
+        let tally =
+            plain::pilot(&self.simulator, &estimation.branch_at("phase", 1).with_time_share(0.1))?;
+        let is_cheap = plain::steps_needed(&tally, estimation) < FEW_STEPS;
         // The pilot of a reward cannot show that no rare path dominates it.
         if is_cheap && objective.is_probability() || tally.values().infinite() > 0 {
-            return self.plainly(request, "it needs few runs for the width that is asked for");
+            return self.plainly(estimation, "it needs few runs for the width that is asked for");
         }
-        if let Some(outcome) = self.by_table(Budget::SMALL, request) {
+        if let Some(outcome) = self.by_table(Budget::SMALL, estimation) {
             return Ok(outcome);
         }
         if matches!(objective, Objective::LongRun(_)) && !is_cheap {
-            return self.long_run(request);
+            return self.long_run(estimation);
         }
-        let piloting = request.branch(2).with_time_share(PILOT_TIME);
+        let piloting = estimation.branch_at("phase", 2).with_time_share(PILOT_TIME);
         let mut rivals = Vec::new();
         if objective.is_probability() {
-            rivals =
-                self.splittings(&piloting.branch(u64::MAX).with_time_share(0.3), SPLITTING_STEPS)?;
+            rivals = self.splittings(
+                &piloting.branch_at("phase", u64::MAX).with_time_share(0.3),
+                SPLITTING_STEPS,
+            )?;
         }
         let is_seen = rivals.iter().any(|rival| rival.0.saw_event());
         rivals.extend(self.tilts(&piloting.clone().with_time_share(0.8))?);
         let is_convinced = rivals.iter().any(|rival| rival.0.is_convincing());
         if objective.is_probability() && !is_seen && !is_convinced {
             rivals.retain(|rival| rival.0.saw_event());
-            rivals.extend(self.splittings(&piloting.branch(u64::MAX - 1), 8 * SPLITTING_STEPS)?);
+            rivals.extend(
+                self.splittings(&piloting.branch_at("phase", u64::MAX - 1), 8 * SPLITTING_STEPS)?,
+            );
         }
         let (mut pilots, mut finishers): (Vec<_>, Vec<_>) = rivals.into_iter().unzip();
         pilots.push(Pilot::new(PLAIN.into(), &tally));
@@ -209,7 +215,7 @@ impl Estimator for Auto {
         let is_good = |at: usize| pilots::is_trusted(&pilots, at) && pilots[at].cost < HIGH_COST;
         if !best.is_some_and(is_good)
             && let Some(mut outcome) =
-                self.by_table(Budget::LARGE, &request.clone().with_time_share(TABLE_TIME))
+                self.by_table(Budget::LARGE, &estimation.clone().with_time_share(TABLE_TIME))
         {
             outcome.tables.push(pilots::table(&pilots, None));
             return Ok(outcome);
@@ -217,23 +223,28 @@ impl Estimator for Auto {
         let plain = pilots.len() - 1;
         let chosen =
             best.filter(|_| !is_cheap || !pilots::is_trusted(&pilots, plain)).unwrap_or(plain);
-        let finished = (chosen < plain).then(|| applicable(finishers.swap_remove(chosen)(request)));
+        let finished =
+            (chosen < plain).then(|| applicable(finishers.swap_remove(chosen)(estimation)));
         let reason = pilots::reason(&pilots, chosen);
         let (mut outcome, chosen) = match finished.transpose()?.flatten() {
             Some(mut outcome) => {
                 explain(&mut outcome, &pilots[chosen].method, reason);
                 (outcome, chosen)
             }
-            None if chosen == plain => (self.plainly(request, reason)?, plain),
-            None => (self.plainly(request, "the best method could not finish")?, plain),
+            None if chosen == plain => (self.plainly(estimation, reason)?, plain),
+            None => (self.plainly(estimation, "the best method could not finish")?, plain),
         };
-        pilots::cross_check(&mut outcome, &pilots, &self.subject, request);
+        pilots::cross_check(&mut outcome, &pilots, &self.subject, estimation);
         outcome.tables.push(pilots::table(&pilots, Some(chosen)));
         Ok(outcome)
     }
 
     /// Plain runs tell the states apart, unless they see nothing.
-    fn screen(&mut self, states: &[Valuation], request: &Request) -> Result<Screening, Failure> {
-        self.plain.screen(states, request)
+    fn screen(
+        &mut self,
+        states: &[Valuation],
+        estimation: &Estimation,
+    ) -> Result<Screening, Failure> {
+        self.plain.screen(states, estimation)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use jasmc_network::Objective;
 use jasmc_sim::{Cut, Runner, Simulator};
 
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::rare::Tally;
 use crate::rare::cross_entropy::sampling::{self, Source};
 
@@ -24,22 +24,22 @@ struct Plain<'a>(&'a Simulator);
 impl Source for Plain<'_> {
     type Worker = Runner;
 
-    fn worker(&self, _: &Request) -> Runner {
+    fn worker(&self, _: &Estimation) -> Runner {
         self.0.runner()
     }
 
     fn run(
         &self,
         runner: &mut Runner,
-        request: &Request,
+        estimation: &Estimation,
         run: u64,
         stop: &AtomicBool,
         tally: &mut Tally,
     ) -> Result<(), Failure> {
         let (seed, is_average) =
-            (request.options.seed, matches!(self.0.objectives(), [Objective::LongRun(_)]));
+            (estimation.settings.seed, matches!(self.0.objectives(), [Objective::LongRun(_)]));
         let (state, cap) =
-            (request.start.of_run(seed, run)?, if is_average { STRETCH } else { LONGEST_RUN });
+            (estimation.start.of_run(seed, run)?, if is_average { STRETCH } else { LONGEST_RUN });
         if let Err(Cut::Fault(fault)) =
             runner.sample(seed, run..run + 1, &state, Some(cap), stop, |_| {})
         {
@@ -57,24 +57,25 @@ impl Source for Plain<'_> {
 }
 
 /// Some plain runs, or none if they are very long.
-pub(super) fn pilot(simulator: &Simulator, request: &Request) -> Result<Tally, Failure> {
+pub(super) fn pilot(simulator: &Simulator, estimation: &Estimation) -> Result<Tally, Failure> {
     let is_enough = |tally: &Tally| tally.steps >= STEPS || tally.values().effective_runs() >= SIZE;
-    match sampling::pilot(&Plain(simulator), request, u64::MAX, is_enough) {
+    match sampling::pilot(&Plain(simulator), estimation, u64::MAX, is_enough) {
         Err(Failure::Unsupported(_)) => Ok(Tally::default()),
         result => result,
     }
 }
 
 /// About the steps that plain simulation takes for the request, going by its pilot.
-pub(super) fn steps_needed(tally: &Tally, request: &Request) -> f64 {
-    let (values, options) = (tally.values(), &request.options);
-    let is_absolute = !options.relative && request.threshold.is_none() && options.runs.is_none();
+pub(super) fn steps_needed(tally: &Tally, estimation: &Estimation) -> f64 {
+    let (values, settings) = (tally.values(), &estimation.settings);
+    let is_absolute =
+        !settings.relative && estimation.threshold.is_none() && settings.runs.is_none();
     if values.runs() < 2 || tally.doubt().is_some() && !is_absolute {
         return f64::INFINITY;
     }
-    let surprise = (2.0 / (1.0 - options.confidence_or_default())).ln();
-    let width = if is_absolute || options.relative {
-        request.half_width_at(values.mean())
+    let surprise = (2.0 / (1.0 - settings.confidence_or_default())).ln();
+    let width = if is_absolute || settings.relative {
+        estimation.half_width_at(values.mean())
     } else {
         0.1 * values.mean()
     };

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jasmc_executor::Job;
 use serde::{Deserialize, Serialize};
 
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::rare::{Stopping, Tally};
 use crate::{Datum, Interval, Outcome, Quantity, Snapshot, Status, Verdict};
 
@@ -20,13 +20,13 @@ const BLOCK: Range<u64> = 16..8192;
 pub(crate) trait Source: Sync {
     type Worker;
 
-    fn worker(&self, request: &Request) -> Self::Worker;
+    fn worker(&self, estimation: &Estimation) -> Self::Worker;
 
     /// Adds the value of a run times its likelihood ratio, and its steps.
     fn run(
         &self,
         worker: &mut Self::Worker,
-        request: &Request,
+        estimation: &Estimation,
         run: u64,
         stop: &AtomicBool,
         tally: &mut Tally,
@@ -35,7 +35,7 @@ pub(crate) trait Source: Sync {
 
 struct Runs<'a, S> {
     source: &'a S,
-    request: &'a Request<'a>,
+    estimation: &'a Estimation<'a>,
     end: u64,
 }
 
@@ -49,7 +49,7 @@ impl<S: Source> Job for Runs<'_, S> {
     }
 
     fn worker(&self) -> S::Worker {
-        self.source.worker(self.request)
+        self.source.worker(self.estimation)
     }
 
     fn run(
@@ -60,7 +60,7 @@ impl<S: Source> Job for Runs<'_, S> {
     ) -> Result<Tally, Failure> {
         let mut tally = Tally::default();
         for run in runs.take_while(|_| !stop.load(Ordering::Relaxed)) {
-            self.source.run(worker, self.request, run, stop, &mut tally)?;
+            self.source.run(worker, self.estimation, run, stop, &mut tally)?;
         }
         Ok(tally)
     }
@@ -69,12 +69,12 @@ impl<S: Source> Job for Runs<'_, S> {
 /// Up to `runs` runs, until `is_enough`.
 pub(crate) fn pilot(
     source: &impl Source,
-    request: &Request,
+    estimation: &Estimation,
     runs: u64,
     is_enough: impl Fn(&Tally) -> bool + Sync,
 ) -> Result<Tally, Failure> {
-    let job = Runs { source, request, end: runs };
-    let folded = request.executor.fold(&job, 0, Tally::default(), |tally, _, block| {
+    let job = Runs { source, estimation, end: runs };
+    let folded = estimation.executor.fold(&job, 0, Tally::default(), |tally, _, block| {
         tally.merge(&block);
         if is_enough(tally) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
@@ -91,23 +91,25 @@ struct Progress {
 /// The estimate of a mean that lies in `range`.
 pub(crate) fn estimate(
     source: &impl Source,
-    request: &Request,
+    estimation: &Estimation,
     quantity: Quantity,
     range: Interval,
 ) -> Result<Outcome, Failure> {
-    let (stopping, fixed) = (Stopping::new(request, quantity, range)?, request.options.runs);
-    let job = Runs { source, request, end: fixed.unwrap_or(u64::MAX) };
-    let folded = request.executor.fold(&job, 0, Progress::default(), |progress, runs, block| {
-        progress.tally.merge(&block);
-        if progress.history.last().is_none_or(|last| runs.end >= 2 * last.0)
-            && let Some(Snapshot { estimate, interval, .. }) = stopping.snapshot(&progress.tally)
-        {
-            request.executor.report_interval(interval.lower, interval.upper);
-            progress.history.push((runs.end, [estimate, interval.lower, interval.upper]));
-        }
-        let is_done = runs.end >= LEAST_RUNS && stopping.is_done(&progress.tally);
-        if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    })?;
+    let (stopping, fixed) = (Stopping::new(estimation, quantity, range)?, estimation.settings.runs);
+    let job = Runs { source, estimation, end: fixed.unwrap_or(u64::MAX) };
+    let folded =
+        estimation.executor.fold(&job, 0, Progress::default(), |progress, runs, block| {
+            progress.tally.merge(&block);
+            if progress.history.last().is_none_or(|last| runs.end >= 2 * last.0)
+                && let Some(Snapshot { estimate, interval, .. }) =
+                    stopping.snapshot(&progress.tally)
+            {
+                estimation.executor.report_interval(interval.lower, interval.upper);
+                progress.history.push((runs.end, [estimate, interval.lower, interval.upper]));
+            }
+            let is_done = runs.end >= LEAST_RUNS && stopping.is_done(&progress.tally);
+            if is_done { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
     let Progress { tally, history } = folded.accumulator;
     let mut outcome = stopping.conclude(&tally);
     outcome.method = "cross-entropy".into();
@@ -120,11 +122,11 @@ pub(crate) fn estimate(
     if folded.halt.is_some() && fixed.is_some() {
         outcome.status = Status::Interrupted;
     }
-    describe(&mut outcome, &tally, range, request);
+    describe(&mut outcome, &tally, range, estimation);
     Ok(outcome)
 }
 
-fn describe(outcome: &mut Outcome, tally: &Tally, range: Interval, request: &Request) {
+fn describe(outcome: &mut Outcome, tally: &Tally, range: Interval, estimation: &Estimation) {
     let (values, mean) = (tally.values(), tally.values().mean());
     if values.non_zero() == 0 || !mean.is_finite() {
         return;
@@ -135,7 +137,7 @@ fn describe(outcome: &mut Outcome, tally: &Tally, range: Interval, request: &Req
         interval.lower = range.clamp(interval.lower.min(mean * (1.0 - unseen)));
         interval.upper = range.clamp(interval.upper.max(mean * (1.0 + unseen)));
     }
-    reconsider(outcome, request);
+    reconsider(outcome, estimation);
     outcome.add_detail("Largest weight", Datum::Number(values.max()));
     if outcome.quantity == Quantity::Probability && mean < 1.0 && tally.doubt().is_none() {
         let saved = (1.0 - mean) / mean / tally.relative_variance().max(unseen);
@@ -144,17 +146,22 @@ fn describe(outcome: &mut Outcome, tally: &Tally, range: Interval, request: &Req
 }
 
 /// Multiplies the ends of the interval by those of `factors`.
-pub(crate) fn widen(outcome: &mut Outcome, factors: Interval, range: Interval, request: &Request) {
+pub(crate) fn widen(
+    outcome: &mut Outcome,
+    factors: Interval,
+    range: Interval,
+    estimation: &Estimation,
+) {
     if let Some(interval) = &mut outcome.interval {
         interval.lower = range.clamp(interval.lower * factors.lower);
         interval.upper = range.clamp(interval.upper * factors.upper);
     }
-    reconsider(outcome, request);
+    reconsider(outcome, estimation);
 }
 
 /// Withdraws a verdict that the interval does not bear out.
-pub(crate) fn reconsider(outcome: &mut Outcome, request: &Request) {
-    if let (Some(threshold), Some(interval)) = (request.threshold, outcome.interval)
+pub(crate) fn reconsider(outcome: &mut Outcome, estimation: &Estimation) {
+    if let (Some(threshold), Some(interval)) = (estimation.threshold, outcome.interval)
         && outcome.verdict != Some(threshold.verdict(interval))
     {
         outcome.verdict = Some(Verdict::Undecided);

@@ -198,7 +198,8 @@ impl<'a> Composer<'a> {
         }
         let (projected, values) =
             project(&self.network, view, &self.timers, [self.until.left, goal])?;
-        let explorer = Explorer::new(&projected, values, Vec::new(), &self.context.options.setup());
+        let explorer =
+            Explorer::new(&projected, values, Vec::new(), &self.context.settings.setup());
         let limits = Limits { states, exact: false, past_goal: self.goes_past(goal) };
         let space = Space::explore(&self.network, &explorer.ok()?, view, limits, self.context)?;
         let mut distances = distance::steps(&space);

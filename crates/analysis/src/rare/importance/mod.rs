@@ -20,7 +20,7 @@ use self::distance::UNITS_PER_NAT;
 use self::space::{Discount, Space};
 pub(super) use self::view::targets;
 use super::{GivenImportance, Levels, Subject};
-use crate::Options;
+use crate::RunSettings;
 use crate::estimator::Failure;
 
 /// The most states of a model that is explored as a whole.
@@ -61,7 +61,7 @@ pub struct Context<'a> {
     /// Whether they all start there.
     pub is_only_start: bool,
     /// The settings.
-    pub options: &'a Options,
+    pub settings: &'a RunSettings,
     /// Tells when time is up. The function is then a poor one.
     pub executor: &'a Executor,
 }
@@ -71,7 +71,7 @@ impl Importance {
     /// `network` is the subject's, with the expressions of `until`. If that is negated, runs go on
     /// from its goal and can succeed without it.
     pub fn new(network: Network, until: &Until, context: Context) -> Result<Self, Failure> {
-        let rare = &context.options.rare;
+        let rare = &context.settings.rare;
         if let Some(given) = &rare.importance {
             return Self::given(network, given);
         }
@@ -125,7 +125,7 @@ impl Importance {
         let state_values = vec![until.left, until.right];
         let purpose = Purpose::Enumerate { state_values, step_values: Vec::new() };
         let task = Task { purpose, ..context.subject.task.clone() };
-        let explorer = Explorer::for_task(network, &task, &context.options.setup()).ok()?;
+        let explorer = Explorer::for_task(network, &task, &context.settings.setup()).ok()?;
         let explorer = explorer.under(context.subject.scheduler.clone());
         let lasting = view::all(network)
             .filter(|id| network.variables[id.index()].kind != VariableKind::Transient);

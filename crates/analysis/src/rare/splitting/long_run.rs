@@ -13,7 +13,7 @@ use super::profile::Profile;
 use super::repetition::{Repeated, Scheme};
 use super::walker::{Break, Course, Walker};
 use super::{MOST_PILOT_STEPS, report};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::rare::importance::Importance;
 use crate::rare::{SplittingMethod, Stopping, Subject};
 use crate::{Datum, Interval, Outcome, Quantity, Status};
@@ -68,9 +68,9 @@ pub(super) fn estimate(
     (reward, range): (Reward, Interval),
     target: &Until,
     importance: Importance,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Option<Outcome>, Failure> {
-    let (options, timed) = (&request.options, subject.network.model_type.is_timed());
+    let (settings, timed) = (&estimation.settings, subject.network.model_type.is_timed());
     let scale = if timed { Scale::Time } else { Scale::Steps };
     // The bound only makes the runs keep time.
     let endless = Bound {
@@ -80,17 +80,18 @@ pub(super) fn estimate(
     };
     let reach =
         Until { bounds: Vec::from_iter(timed.then_some(endless)), negated: false, ..*target };
-    let course = Course::new(subject, vec![Objective::Until(reach)], &importance, options)?;
-    let start = request.start.of_run(options.seed, 0)?;
-    let found = plan::explore(&course, request, MOST_PILOT_STEPS, |it| survey(it, &start, timed))?;
-    let Some(found) = found else { return Ok(Some(report::unplanned(METHOD, request))) };
+    let course = Course::new(subject, vec![Objective::Until(reach)], &importance, settings)?;
+    let start = estimation.start.of_run(settings.seed, 0)?;
+    let found =
+        plan::explore(&course, estimation, MOST_PILOT_STEPS, |it| survey(it, &start, timed))?;
+    let Some(found) = found else { return Ok(Some(report::unplanned(METHOD, estimation))) };
     let Some(Survey { profile, mut duration }) = found else { return Ok(None) };
-    let ladder = plan::manual(&options.rare.levels, &importance)
-        .unwrap_or_else(|| plan::ladder(&profile, METHOD, &options.rare.levels, importance.scale));
+    let ladder = plan::manual(&settings.rare.levels, &importance)
+        .unwrap_or_else(|| plan::ladder(&profile, METHOD, &settings.rare.levels, importance.scale));
     let scheme = Scheme { method: METHOD, course, ladder, effort: 1, windows: None };
     let mut plan = Plan { importance, scheme, steps: profile.steps, profile: Some(profile) };
     if plan.is_stuck() {
-        return Ok(Some(report::stuck(&plan, request)));
+        return Ok(Some(report::stuck(&plan, estimation)));
     }
     let mut unsettled = None;
     for stage in 0.. {
@@ -98,11 +99,11 @@ pub(super) fn estimate(
             Objective::Cumulative(reward, Stop::Instants(vec![(scale, duration * share)]))
         };
         let objectives = [0.125, 0.25, 1.0].map(up_to).to_vec();
-        plan.scheme.course = Course::new(subject, objectives, &plan.importance, options)?;
+        plan.scheme.course = Course::new(subject, objectives, &plan.importance, settings)?;
         plan.scheme.windows = Some([duration * 0.125, duration * 0.75]);
-        let request = request.branch(stage);
-        let stopping = Stopping::new(&request, Quantity::Value, range)?;
-        let (seen, mut outcome) = super::repeat(&plan, &stopping, &request)?;
+        let estimation = estimation.branch_at("phase", stage);
+        let stopping = Stopping::new(&estimation, Quantity::Value, range)?;
+        let (seen, mut outcome) = super::repeat(&plan, &stopping, &estimation)?;
         outcome.add_detail("Run duration", Datum::Number(duration));
         let is_cut = seen.cut.non_zero() > 0;
         if outcome.status == Status::Done && !drifts(&seen) && !is_cut {
@@ -111,7 +112,11 @@ pub(super) fn estimate(
         if outcome.status != Status::Done || is_cut {
             let trusted = unsettled.is_none() && !drifts(&seen) && !is_cut;
             let last = unsettled.filter(|_| outcome.estimate.is_none()).unwrap_or(outcome);
-            return Ok(Some(if trusted { settled(last) } else { drifting(last, range, &request) }));
+            return Ok(Some(if trusted {
+                settled(last)
+            } else {
+                drifting(last, range, &estimation)
+            }));
         }
         (unsettled, duration) = (Some(outcome), duration * 4.0);
     }
@@ -131,10 +136,10 @@ fn settled(mut outcome: Outcome) -> Outcome {
     outcome
 }
 
-fn drifting(mut outcome: Outcome, range: Interval, request: &Request) -> Outcome {
+fn drifting(mut outcome: Outcome, range: Interval, estimation: &Estimation) -> Outcome {
     outcome.status = Status::Interrupted;
     outcome.interval = outcome.estimate.map(|_| range);
-    outcome.verdict = request.threshold.map(|threshold| threshold.verdict(range));
+    outcome.verdict = estimation.threshold.map(|threshold| threshold.verdict(range));
     outcome.statement.clear();
     outcome.history.clear();
     outcome.warnings.push(

@@ -26,7 +26,7 @@ use self::repetition::{Repeated, Repetitions};
 use super::cross_entropy::{table_pilot, tilt_pilots};
 use super::pilots::{self, Pilot};
 use super::{Doubt, RareMethod, SplittingMethod, Stopping, Subject, Tally};
-use crate::estimator::{Estimator, Failure, Request};
+use crate::estimator::{Estimation, Estimator, Failure};
 use crate::initial::Valuation;
 use crate::method::direct;
 use crate::plain::inquiry::proved;
@@ -65,81 +65,87 @@ impl Splitting {
     ///
     /// The tally is empty if the objective is no probability or the levels did not reach the goal.
     /// Its steps are those of the repetitions alone.
-    pub fn pilot(&mut self, request: &Request, budget: u64) -> Result<Tally, Failure> {
+    pub fn pilot(&mut self, estimation: &Estimation, budget: u64) -> Result<Tally, Failure> {
         if !self.subject.objective().is_probability() {
             return Ok(Tally::default());
         }
-        let Some(plan) = self.plan(request, budget / 2)?.filter(|plan| !plan.is_stuck()) else {
+        let Some(plan) = self.plan(estimation, budget / 2)?.filter(|plan| !plan.is_stuck()) else {
             return Ok(Tally::default());
         };
-        let seen = plan.try_out(&request.branch(PILOT), budget, budget / 2, PILOT_SIZE)?;
-        self.keep(plan, request);
+        let seen =
+            plan.try_out(&estimation.branch_at("phase", PILOT), budget, budget / 2, PILOT_SIZE)?;
+        self.keep(plan, estimation);
         Ok(seen.tally)
     }
 
     /// `None` if time is up first.
-    fn plan(&mut self, request: &Request, limit: u64) -> Result<Option<Plan>, Failure> {
-        let known = self.planned.take().filter(|known| known.0.as_deref() == request.start.state());
+    fn plan(&mut self, estimation: &Estimation, limit: u64) -> Result<Option<Plan>, Failure> {
+        let known =
+            self.planned.take().filter(|known| known.0.as_deref() == estimation.start.state());
         if let Some((_, plan)) = known {
             return Ok(Some(plan));
         }
         let mut network = (*self.subject.network).clone();
         let target = target::target(&mut network.expressions, self.subject.objective());
         let target = target.expect("a probability has a target");
-        let importance = plan::importance(&self.subject, network, &target, request)?;
-        Plan::new(&self.subject, importance, self.method, request, limit)
+        let importance = plan::importance(&self.subject, network, &target, estimation)?;
+        Plan::new(&self.subject, importance, self.method, estimation, limit)
     }
 
-    fn keep(&mut self, plan: Plan, request: &Request) {
-        self.planned = Some((request.start.state().map(<[u64]>::to_vec), plan));
+    fn keep(&mut self, plan: Plan, estimation: &Estimation) {
+        self.planned = Some((estimation.start.state().map(<[u64]>::to_vec), plan));
     }
 
-    fn probability(&mut self, request: &Request) -> Result<Outcome, Failure> {
-        let stopping = Stopping::new(request, Quantity::Probability, Interval::UNIT)?;
-        let Some(plan) = self.plan(request, MOST_PILOT_STEPS)? else {
-            return Ok(report::unplanned(self.method, request));
+    fn probability(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let stopping = Stopping::new(estimation, Quantity::Probability, Interval::UNIT)?;
+        let Some(plan) = self.plan(estimation, MOST_PILOT_STEPS)? else {
+            return Ok(report::unplanned(self.method, estimation));
         };
-        if let Some(value) = plan.certain_value(request)? {
-            return Ok(proved(value, request.threshold, report::unfinished(self.method, request)));
+        if let Some(value) = plan.certain_value(estimation)? {
+            return Ok(proved(
+                value,
+                estimation.threshold,
+                report::unfinished(self.method, estimation),
+            ));
         }
         if plan.is_stuck() {
-            return Ok(report::stuck(&plan, request));
+            return Ok(report::stuck(&plan, estimation));
         }
-        let opinions = self.second_opinions(&plan, request)?;
-        let (_, mut outcome) = repeat(&plan, &stopping, request)?;
-        pilots::cross_check(&mut outcome, &opinions, &self.subject, request);
-        self.keep(plan, request);
+        let opinions = self.second_opinions(&plan, estimation)?;
+        let (_, mut outcome) = repeat(&plan, &stopping, estimation)?;
+        pilots::cross_check(&mut outcome, &opinions, &self.subject, estimation);
+        self.keep(plan, estimation);
         Ok(outcome)
     }
 
     /// Splitting cannot see a way to the goal that is one very unlikely step, and a tilt can.
-    fn second_opinions(&self, plan: &Plan, request: &Request) -> Result<Vec<Pilot>, Failure> {
-        if request.options.rare.method == Some(RareMethod::Auto) {
+    fn second_opinions(&self, plan: &Plan, estimation: &Estimation) -> Result<Vec<Pilot>, Failure> {
+        if estimation.settings.rare.method == Some(RareMethod::Auto) {
             return Ok(Vec::new());
         }
-        let request = request.branch(OPINION).with_time_share(OPINION_TIME);
-        match table_pilot(&self.subject, &request) {
+        let estimation = estimation.branch_at("phase", OPINION).with_time_share(OPINION_TIME);
+        match table_pilot(&self.subject, &estimation) {
             Some(pilot) => Ok(vec![pilot]),
-            None if plan.scheme.ladder.is_steep() => tilt_pilots(&self.subject, &request),
+            None if plan.scheme.ladder.is_steep() => tilt_pilots(&self.subject, &estimation),
             None => Ok(Vec::new()),
         }
     }
 
-    fn long_run(&mut self, reward: Reward, request: &Request) -> Result<Outcome, Failure> {
-        crate::long_run::refuse_misfit(request)?;
+    fn long_run(&mut self, reward: Reward, estimation: &Estimation) -> Result<Outcome, Failure> {
+        crate::long_run::refuse_misfit(estimation)?;
         let (mut network, objective) = ((*self.subject.network).clone(), self.subject.objective());
         let range = value_range(&network, objective);
         let Some(target) =
             target::target(&mut network.expressions, objective).filter(|_| range.lower >= 0.0)
         else {
             return self
-                .plainly("Splitting needs a reward for states that is never negative", request);
+                .plainly("Splitting needs a reward for states that is never negative", estimation);
         };
-        let importance = plan::importance(&self.subject, network, &target, request)?;
+        let importance = plan::importance(&self.subject, network, &target, estimation)?;
         let found =
-            long_run::estimate(&self.subject, (reward, range), &target, importance, request)?;
+            long_run::estimate(&self.subject, (reward, range), &target, importance, estimation)?;
         let Some(mut outcome) = found else {
-            return self.plainly("A pilot run earned the reward or ended", request);
+            return self.plainly("A pilot run earned the reward or ended", estimation);
         };
         if self.method != SplittingMethod::Restart {
             let note = "Only RESTART can estimate a long-run average, so it was used instead.";
@@ -148,26 +154,26 @@ impl Splitting {
         Ok(outcome)
     }
 
-    fn plainly(&mut self, reason: &str, request: &Request) -> Result<Outcome, Failure> {
+    fn plainly(&mut self, reason: &str, estimation: &Estimation) -> Result<Outcome, Failure> {
         let plain = match &mut self.plain {
             Some(plain) => plain,
             None => {
-                let sampler = Sampler::new(self.subject.simulator(&request.options)?);
+                let sampler = Sampler::new(self.subject.simulator(&estimation.settings)?);
                 self.plain.insert(direct(&self.subject.network, self.subject.objective(), sampler))
             }
         };
-        let mut outcome = plain.estimate(request)?;
+        let mut outcome = plain.estimate(estimation)?;
         outcome.notes.push(format!("{reason}, so plain simulation was used."));
         Ok(outcome)
     }
 }
 
 impl Estimator for Splitting {
-    fn estimate(&mut self, request: &Request) -> Result<Outcome, Failure> {
+    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         match *self.subject.objective() {
-            Objective::Until(_) | Objective::Formula(_) => self.probability(request),
-            Objective::LongRun(reward) => self.long_run(reward, request),
-            _ => self.plainly("Splitting does not cover expected rewards", request),
+            Objective::Until(_) | Objective::Formula(_) => self.probability(estimation),
+            Objective::LongRun(reward) => self.long_run(reward, estimation),
+            _ => self.plainly("Splitting does not cover expected rewards", estimation),
         }
     }
 }
@@ -176,22 +182,22 @@ impl Estimator for Splitting {
 fn repeat(
     plan: &Plan,
     stopping: &Stopping,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<(Repeated, Outcome), Failure> {
-    let count = request.options.runs.unwrap_or(u64::MAX);
-    let job = Repetitions { scheme: &plan.scheme, request, count, limit: u64::MAX };
+    let count = estimation.settings.runs.unwrap_or(u64::MAX);
+    let job = Repetitions { scheme: &plan.scheme, estimation, count, limit: u64::MAX };
     let first = (Repeated::default(), Vec::<Tally>::new());
-    let folded = request.executor.fold(&job, 0, first, |(all, earlier), runs, block| {
+    let folded = estimation.executor.fold(&job, 0, first, |(all, earlier), runs, block| {
         all.merge(&block);
         if runs.end.is_power_of_two() {
             earlier.push(all.tally.clone());
             if let Some(Snapshot { interval, .. }) = stopping.snapshot(&all.tally) {
-                request.executor.report_interval(interval.lower, interval.upper);
+                estimation.executor.report_interval(interval.lower, interval.upper);
             }
         }
         let is_fruitless = all.tally.doubt() == Some(Doubt::NoSuccess)
             && all.tally.steps >= MOST_FRUITLESS_STEPS
-            && request.options.runs.is_none();
+            && estimation.settings.runs.is_none();
         let is_done =
             stopping.next_boundary(runs.start) == runs.end && stopping.is_done(&all.tally);
         if is_done || is_fruitless { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
@@ -201,6 +207,6 @@ fn repeat(
     earlier.retain(|tally| tally.values().runs() < outcome.runs && tally.doubt().is_none());
     outcome.history =
         earlier.iter().chain([&seen.tally]).filter_map(|it| stopping.snapshot(it)).collect();
-    report::complete(plan, &seen, request, &mut outcome);
+    report::complete(plan, &seen, estimation, &mut outcome);
     Ok((seen, outcome))
 }

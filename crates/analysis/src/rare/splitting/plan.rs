@@ -11,7 +11,7 @@ use super::pool::Pool;
 use super::profile::Profile;
 use super::repetition::{Repeated, Repetitions, Scheme};
 use super::walker::{Break, Course, End, Walker};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::rare::importance::{Context, Importance};
 use crate::rare::{Levels, SplittingMethod, Subject};
 
@@ -46,28 +46,28 @@ pub(super) fn importance(
     subject: &Subject,
     network: Network,
     target: &Until,
-    request: &Request,
+    estimation: &Estimation,
 ) -> Result<Importance, Failure> {
-    let start = request.start.of_run(request.options.seed, 0)?;
-    let (options, executor) = (&request.options, &request.executor);
-    let is_only_start = request.start.state().is_some();
+    let start = estimation.start.of_run(estimation.settings.seed, 0)?;
+    let (settings, executor) = (&estimation.settings, &estimation.executor);
+    let is_only_start = estimation.start.state().is_some();
     Importance::new(
         network,
         target,
-        Context { subject, start: &start, is_only_start, options, executor },
+        Context { subject, start: &start, is_only_start, settings, executor },
     )
 }
 
 /// Does the work of a pilot on one thread, in at most `limit` steps. `None` if time is up first.
 pub(super) fn explore<T: jasmc_executor::Portable>(
     course: &Course,
-    request: &Request,
+    estimation: &Estimation,
     limit: u64,
     work: impl Fn(&mut Walker) -> Result<T, Break> + Sync,
 ) -> Result<Option<T>, Failure> {
-    let result = request.executor.once(|stop| {
+    let result = estimation.executor.once(|stop| {
         let mut runner = course.simulator.runner();
-        runner.seed(request.branch(SURVEY).options.seed, 0);
+        runner.seed(estimation.branch_at("phase", SURVEY).settings.seed, 0);
         let mut walker = Walker::new(course, &mut runner, stop);
         walker.limit = limit;
         match work(&mut walker) {
@@ -80,10 +80,10 @@ pub(super) fn explore<T: jasmc_executor::Portable>(
 }
 
 /// The profile from the request's start.
-fn survey(walker: &mut Walker, request: &Request) -> Result<Profile, Break> {
-    let (mut starts, seed) = (Pool::default(), request.branch(SURVEY).options.seed);
-    for run in 0..if request.start.state().is_some() { 1 } else { STARTS } {
-        if walker.start(&request.start.of_run(seed, run).map_err(Break::Failed)?)?.is_none() {
+fn survey(walker: &mut Walker, estimation: &Estimation) -> Result<Profile, Break> {
+    let (mut starts, seed) = (Pool::default(), estimation.branch_at("phase", SURVEY).settings.seed);
+    for run in 0..if estimation.start.state().is_some() { 1 } else { STARTS } {
+        if walker.start(&estimation.start.of_run(seed, run).map_err(Break::Failed)?)?.is_none() {
             starts.push(walker.runner.state(), 1.0);
         }
     }
@@ -125,33 +125,37 @@ impl Plan {
         subject: &Subject,
         importance: Importance,
         method: SplittingMethod,
-        request: &Request,
+        estimation: &Estimation,
         limit: u64,
     ) -> Result<Option<Self>, Failure> {
-        let (options, objectives) = (&request.options, vec![subject.objective().clone()]);
-        let mut course = Course::new(subject, objectives, &importance, options)?;
-        let (ladder, profile) = match manual(&options.rare.levels, &importance) {
+        let (settings, objectives) = (&estimation.settings, vec![subject.objective().clone()]);
+        let mut course = Course::new(subject, objectives, &importance, settings)?;
+        let (ladder, profile) = match manual(&settings.rare.levels, &importance) {
             Some(ladder) => (ladder, None),
-            None => match explore(&course, request, limit, |walker| survey(walker, request))? {
-                Some(it) => (ladder(&it, method, &options.rare.levels, importance.scale), Some(it)),
+            None => match explore(&course, estimation, limit, |walker| survey(walker, estimation))?
+            {
+                Some(it) => {
+                    (ladder(&it, method, &settings.rare.levels, importance.scale), Some(it))
+                }
                 None => return Ok(None),
             },
         };
         course.has_traps = profile.as_ref().is_some_and(|profile| profile.has_traps);
         let steps = profile.as_ref().map_or(0, |profile| profile.steps);
         let effort =
-            options.rare.effort.unwrap_or_else(|| first_effort(method, &ladder, profile.as_ref()));
+            settings.rare.effort.unwrap_or_else(|| first_effort(method, &ladder, profile.as_ref()));
         let scheme = Scheme { method, course, ladder, effort, windows: None };
         let mut plan = Self { importance, scheme, profile, steps };
-        if options.rare.effort.is_none() && method != SplittingMethod::Restart && !plan.is_stuck() {
-            plan.tune(request, limit)?;
+        if settings.rare.effort.is_none() && method != SplittingMethod::Restart && !plan.is_stuck()
+        {
+            plan.tune(estimation, limit)?;
         }
         Ok(Some(plan))
     }
 
     /// The probability, if the only initial state decides it.
-    pub fn certain_value(&self, request: &Request) -> Result<Option<f64>, Failure> {
-        let Some(state) = request.start.state() else { return Ok(None) };
+    pub fn certain_value(&self, estimation: &Estimation) -> Result<Option<f64>, Failure> {
+        let Some(state) = estimation.start.state() else { return Ok(None) };
         let (mut runner, stop) = (self.scheme.course.simulator.runner(), AtomicBool::new(false));
         let end = Walker::new(&self.scheme.course, &mut runner, &stop).start(state)?;
         Ok(end.map(|end| f64::from(end == End::Success)))
@@ -163,7 +167,7 @@ impl Plan {
     }
 
     /// Raises the effort until repetitions agree roughly. Too little gives their mean a heavy tail.
-    fn tune(&mut self, request: &Request, limit: u64) -> Result<(), Failure> {
+    fn tune(&mut self, estimation: &Estimation, limit: u64) -> Result<(), Failure> {
         for round in 0.. {
             let factors =
                 self.scheme.ladder.factors().iter().fold(0, |sum: u64, &it| sum.saturating_add(it));
@@ -175,7 +179,12 @@ impl Plan {
             }
             let budget = limit.saturating_sub(self.steps).min(TRIAL.0 * MOST_TRIAL_STEPS);
             let seen = self
-                .try_out(&request.branch(TUNING + round), TRIAL.0, budget, f64::INFINITY)?
+                .try_out(
+                    &estimation.branch_at("phase", TUNING + round),
+                    TRIAL.0,
+                    budget,
+                    f64::INFINITY,
+                )?
                 .tally;
             self.steps += seen.steps;
             if seen.values().runs() < TRIAL.0 || seen.values().effective_runs() >= TRIAL.1 {
@@ -190,13 +199,13 @@ impl Plan {
     /// effective sample size `size`.
     pub fn try_out(
         &self,
-        request: &Request,
+        estimation: &Estimation,
         count: u64,
         budget: u64,
         size: f64,
     ) -> Result<Repeated, Failure> {
-        let job = Repetitions { scheme: &self.scheme, request, count, limit: budget };
-        let folded = request.executor.fold(&job, 0, Repeated::default(), |all, _, block| {
+        let job = Repetitions { scheme: &self.scheme, estimation, count, limit: budget };
+        let folded = estimation.executor.fold(&job, 0, Repeated::default(), |all, _, block| {
             all.merge(&block);
             let over = all.overran
                 || all.tally.steps >= budget

@@ -13,7 +13,7 @@ use super::levels::Ladder;
 use super::restart::Restart;
 use super::stages::Stages;
 use super::walker::{Break, Course, End, Walker};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::rare::{SplittingMethod, Tally};
 
 /// The most repetitions of a block.
@@ -88,7 +88,7 @@ impl Repeated {
 /// The job.
 pub(super) struct Repetitions<'a> {
     pub scheme: &'a Scheme,
-    pub request: &'a Request<'a>,
+    pub estimation: &'a Estimation<'a>,
     /// How many to make at most, and the steps that a block of them may take.
     pub count: u64,
     pub limit: u64,
@@ -109,7 +109,7 @@ impl<'a> Job for Repetitions<'a> {
     type Error = Failure;
 
     fn block_end(&self, start: u64) -> u64 {
-        let batch = self.request.options.batch_size.unwrap_or(BLOCK);
+        let batch = self.estimation.settings.batch_size.unwrap_or(BLOCK);
         jasmc_stats::next_boundary(start)
             .min((start / batch + 1).saturating_mul(batch))
             .min(self.count)
@@ -123,7 +123,7 @@ impl<'a> Job for Repetitions<'a> {
             _ => Memory::Stages(Stages::new(
                 ladder,
                 *effort,
-                self.request.options.rare.effort.is_none(),
+                self.estimation.settings.rare.effort.is_none(),
             )),
         };
         Worker(course.simulator.runner(), memory)
@@ -159,7 +159,7 @@ impl<'a> Job for Repetitions<'a> {
                 }
                 Err(Break::Failed(failure)) => return Err(failure),
             }
-            if self.request.options.max_run_length_as_end {
+            if self.estimation.settings.max_run_length_as_end {
                 block.cut.add(findings.cut);
             }
         }
@@ -177,7 +177,7 @@ impl Repetitions<'_> {
         memory: &mut Memory,
         findings: &mut Findings,
     ) -> Result<Option<[f64; 2]>, Break> {
-        let (seed, start) = (self.request.options.seed, self.request.start);
+        let (seed, start) = (self.estimation.settings.seed, self.estimation.start);
         walker.runner.seed(seed, run);
         let ended = match start.state() {
             Some(state) => walker.start(state)?,

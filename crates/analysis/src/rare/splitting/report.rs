@@ -4,7 +4,7 @@ use jasmc_stats::normal_critical;
 
 use super::plan::Plan;
 use super::repetition::Repeated;
-use crate::estimator::Request;
+use crate::estimator::Estimation;
 use crate::rare::{Doubt, SplittingMethod};
 use crate::{Datum, Interval, Outcome, Status, Table, Verdict};
 
@@ -22,25 +22,25 @@ pub(super) fn name(method: SplittingMethod) -> &'static str {
 }
 
 /// The outcome without an estimate.
-pub(super) fn unfinished(method: SplittingMethod, request: &Request) -> Outcome {
+pub(super) fn unfinished(method: SplittingMethod, estimation: &Estimation) -> Outcome {
     Outcome {
         status: Status::Interrupted,
         method: name(method).to_owned(),
-        confidence: request.options.confidence_or_default(),
-        verdict: request.threshold.map(|_| Verdict::Undecided),
+        confidence: estimation.settings.confidence_or_default(),
+        verdict: estimation.threshold.map(|_| Verdict::Undecided),
         ..Outcome::default()
     }
 }
 
 /// The outcome where time ran out before there were levels.
-pub(super) fn unplanned(method: SplittingMethod, request: &Request) -> Outcome {
+pub(super) fn unplanned(method: SplittingMethod, estimation: &Estimation) -> Outcome {
     let warning = format!("Time ran out while the levels were being built. {ADVICE}");
-    Outcome { warnings: vec![warning], ..unfinished(method, request) }
+    Outcome { warnings: vec![warning], ..unfinished(method, estimation) }
 }
 
 /// The outcome where the pilot did not reach the goal.
-pub(super) fn stuck(plan: &Plan, request: &Request) -> Outcome {
-    let mut outcome = unfinished(plan.scheme.method, request);
+pub(super) fn stuck(plan: &Plan, estimation: &Estimation) -> Outcome {
+    let mut outcome = unfinished(plan.scheme.method, estimation);
     let highest = plan.profile.as_ref().and_then(|profile| profile.points.last());
     let progress =
         highest.map(|&(importance, probability)| progress(plan, importance, probability));
@@ -72,7 +72,12 @@ fn describe(plan: &Plan, outcome: &mut Outcome) {
 }
 
 /// Adds to the outcome of the repetitions all that is particular to splitting.
-pub(super) fn complete(plan: &Plan, seen: &Repeated, request: &Request, outcome: &mut Outcome) {
+pub(super) fn complete(
+    plan: &Plan,
+    seen: &Repeated,
+    estimation: &Estimation,
+    outcome: &mut Outcome,
+) {
     describe(plan, outcome);
     let ladder = &plan.scheme.ladder;
     if plan.scheme.method != SplittingMethod::Restart {
@@ -95,17 +100,17 @@ pub(super) fn complete(plan: &Plan, seen: &Repeated, request: &Request, outcome:
     if let Some(warning) = outcome.warnings.last_mut().filter(|_| !advice.is_empty()) {
         *warning += &format!(" {advice}");
     }
-    allow_for_cuts(seen, request, outcome);
+    allow_for_cuts(seen, estimation, outcome);
 }
 
 /// Runs that were cut short might all have reached the goal.
-fn allow_for_cuts(seen: &Repeated, request: &Request, outcome: &mut Outcome) {
+fn allow_for_cuts(seen: &Repeated, estimation: &Estimation, outcome: &mut Outcome) {
     let Some(interval) = outcome.interval.filter(|_| seen.cut.non_zero() > 0) else { return };
     let margin = normal_critical(1.0 - outcome.confidence) * seen.cut.standard_error();
     let interval =
         Interval { upper: (interval.upper + seen.cut.mean() + margin).min(1.0), ..interval };
     outcome.interval = Some(interval);
-    outcome.verdict = request.threshold.map(|threshold| threshold.verdict(interval));
+    outcome.verdict = estimation.threshold.map(|threshold| threshold.verdict(interval));
     outcome.add_detail("Undecided share", Datum::Number(seen.cut.mean()));
 }
 
@@ -136,6 +141,6 @@ fn levels(plan: &Plan, reached: &[f64]) -> Table {
         ]);
         level = next;
     }
-    let columns = vec!["Level", "Threshold", "Factor", "Conditional probability"];
-    Table { title: "Levels", columns, rows, bars: None, diagnostic: false }
+    let columns = ["Level", "Threshold", "Factor", "Conditional probability"];
+    Table::new("Levels", &columns, rows)
 }

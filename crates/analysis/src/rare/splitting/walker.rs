@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jasmc_network::Objective;
 use jasmc_sim::{Delays, Fault, Pause, Resolution, Runner, Simulator, Task};
 
-use crate::Options;
+use crate::RunSettings;
 use crate::estimator::Failure;
 use crate::random::uniform;
 use crate::rare::Subject;
@@ -37,7 +37,7 @@ impl Course {
         subject: &Subject,
         objectives: Vec<Objective>,
         importance: &Importance,
-        options: &Options,
+        settings: &RunSettings,
     ) -> Result<Self, Failure> {
         let task = Task {
             purpose: jasmc_sim::Purpose::Simulate(objectives),
@@ -52,12 +52,12 @@ impl Course {
         let timers =
             if is_blind { timers::find(&network, &task.expressions()) } else { Vec::new() };
         Ok(Self {
-            simulator: Subject { network, task, ..subject.clone() }.simulator(options)?,
+            simulator: Subject { network, task, ..subject.clone() }.simulator(settings)?,
             hopeful: importance.hopeful,
             timers,
             has_traps: false,
-            longest: options.max_run_length.unwrap_or(u64::MAX),
-            may_cut: options.max_run_length_as_end,
+            longest: settings.max_run_length.unwrap_or(u64::MAX),
+            may_cut: settings.max_run_length_as_end,
         })
     }
 }

@@ -85,7 +85,7 @@ pub(super) struct Table {
 impl Table {
     /// `None` if the objective or the model is beyond a table.
     pub fn new(arena: &mut Arena) -> Option<Self> {
-        let (programs, options) = (&arena.programs, &arena.request.options);
+        let (programs, settings) = (&arena.programs, &arena.estimation.settings);
         if programs.network.model_type.is_clocked() {
             return None;
         }
@@ -93,11 +93,11 @@ impl Table {
         let problem = Problem::new(&programs.objective, programs.optimum, timed)?;
         let (purpose, features) = (problem.purpose.clone(), Some(Vec::new()));
         let task = Task { purpose, features, ..programs.task(Resolution::External) };
-        let explorer = Explorer::for_task(&programs.network, &task, &options.setup()).ok()?;
+        let explorer = Explorer::for_task(&programs.network, &task, &settings.setup()).ok()?;
         let graph = Graph::new(problem, explorer, arena.roots);
         Some(Self {
-            breadth: Breadth::new(&graph, options.compiler_threads),
-            memory: options.search.memory_or_default(),
+            breadth: Breadth::new(&graph, settings.compiler_threads),
+            memory: settings.search.memory_or_default(),
             walker: Walker::new(&graph, generator(arena.fresh_seed(), 0)),
             graph,
             plans: Plans::default(),
@@ -121,7 +121,7 @@ impl Table {
 
     /// Explores breadth first, for about `work`.
     pub fn explore(&mut self, arena: &mut Arena, work: u64) {
-        let mut meter = Meter::new(&arena.request.executor);
+        let mut meter = Meter::new(&arena.estimation.executor);
         let memory = (BREADTH_MEMORY * self.memory as f64) as u64;
         self.breadth.explore(&mut self.graph, work, memory, &mut meter);
         arena.other_work += meter.work;
@@ -130,7 +130,8 @@ impl Table {
     /// Grows and solves the region, for about `work`.
     pub fn grow(&mut self, arena: &mut Arena, work: u64, ranks: Arc<[f64]>) -> Option<Proposal> {
         let Self { graph, walker, plans, .. } = self;
-        let (mut meter, preferences) = (Meter::new(&arena.request.executor), preferences(&ranks));
+        let (mut meter, preferences) =
+            (Meter::new(&arena.estimation.executor), preferences(&ranks));
         let effort = REGION_EFFORT[usize::from(graph.problem.horizon.is_some())];
         let mut solved = false;
         while meter.work < work && !meter.is_halted() && !self.is_spent {
@@ -166,7 +167,7 @@ impl Table {
 
     /// Solves the whole model with more effort than before. `None` if that changes no choice.
     pub fn refine(&mut self, arena: &mut Arena) -> Option<Proposal> {
-        let (graph, mut meter) = (&self.graph, Meter::new(&arena.request.executor));
+        let (graph, mut meter) = (&self.graph, Meter::new(&arena.estimation.executor));
         let whole = self.whole.get_or_insert_with(|| {
             (self.walker.region, self.plans) = Default::default();
             let effort = (FIRST_TERMS / graph.work()).clamp(FIRST_EFFORT.0, FIRST_EFFORT.1);
@@ -224,13 +225,13 @@ fn certain(
     solution: &Solution,
     earns: bool,
 ) -> Option<f64> {
-    let (problem, request) = (&graph.problem, &arena.request);
+    let (problem, estimation) = (&graph.problem, &arena.estimation);
     let (facts, labels) = (graph.all_facts(), graph.all_labels());
     let amounts = || {
         let in_states = facts.iter().flat_map(|facts| [facts.rates[0], facts.reading]);
         in_states.chain(labels.iter().map(|label| label.reward))
     };
-    let bound = request.threshold.map(|threshold| threshold.bound);
+    let bound = estimation.threshold.map(|threshold| threshold.bound);
     let shown = |reach: f64| if problem.negated { 1.0 - reach } else { reach };
     let value = match problem.aim {
         _ if graph.roots.len() > 1 || problem.ignores_bounds => return None,
@@ -241,7 +242,7 @@ fn certain(
         Aim::Reach
             if problem.horizon.is_none() && (bound == Some(shown(1.0)) || problem.negated) =>
         {
-            let mut meter = Meter::new(&request.executor);
+            let mut meter = Meter::new(&estimation.executor);
             Solver::is_sure(graph, region, -problem.sign, &mut meter)?.then(|| shown(1.0))?
         }
         Aim::Total if !earns && amounts().all(|amount| problem.sign * amount <= 0.0) => 0.0,
@@ -249,7 +250,7 @@ fn certain(
         _ => return None,
     };
     // Runs never narrow a relative width around 0, and take long to see a large set as closed.
-    let is_slow = value == 0.0 && (request.options.relative || graph.len() > LARGE_SET);
+    let is_slow = value == 0.0 && (estimation.settings.relative || graph.len() > LARGE_SET);
     let is_needed = bound.map_or(is_slow, |bound| bound == value);
     is_needed.then_some(value)
 }

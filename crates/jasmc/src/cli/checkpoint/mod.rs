@@ -8,7 +8,7 @@ use std::io::{BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_executor::Executor;
 
 use self::format::{Contents, Label, Refusal};
@@ -30,12 +30,12 @@ pub(super) struct Checkpoint {
 
 impl Checkpoint {
     /// Reads the checkpoint, if the call has one. It gives the seed unless the call does.
-    pub fn open(flags: &AnalyseFlags, options: &mut Options) -> Result<Option<Self>, Error> {
+    pub fn open(flags: &AnalyseFlags, options: &mut Request) -> Result<Option<Self>, Error> {
         let Some(path) = flags.execution.checkpoint.clone() else { return Ok(None) };
         let file = OutputFile::prepare(&path, true, &[flags.model.path().to_owned()])?;
         let found = read(&path).map_err(|refusal| refuse(&path, refusal))?;
         if let (Some(found), None) = (&found, flags.execution.seed) {
-            options.seed = found.label.fingerprint.seed;
+            options.settings.seed = found.label.fingerprint.seed;
         }
         let outputs = flags.files()?.into_iter().map(|(path, _)| path);
         let outputs = outputs.chain(flags.traces.trace_file.as_deref()).map(absolute).collect();

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
-use jasmc_analysis::{Engine, Options};
+use jasmc_analysis::{Engine, Request};
 use jasmc_numeric::GeneratorKind;
 use jasmc_sim::Passes;
 
@@ -60,11 +60,11 @@ impl ExecutionFlags {
         self.threads.unwrap_or_else(all_cores)
     }
 
-    pub fn apply(&self, options: &mut Options) {
-        options.seed = self.seed.unwrap_or_else(draw_seed);
-        options.max_run_length = self.max_run_length.filter(|&steps| steps > 0);
-        options.max_run_length_as_end = self.max_run_length_as_end;
-        options.batch_size = self.batch_size;
+    pub fn apply(&self, options: &mut Request) {
+        options.settings.seed = self.seed.unwrap_or_else(draw_seed);
+        options.settings.max_run_length = self.max_run_length.filter(|&steps| steps > 0);
+        options.settings.max_run_length_as_end = self.max_run_length_as_end;
+        options.settings.batch_size = self.batch_size;
     }
 }
 
@@ -91,10 +91,11 @@ pub(in crate::cli) struct CompilerFlags {
 }
 
 impl CompilerFlags {
-    pub fn apply(&self, options: &mut Options) {
-        options.engine = self.engine;
-        options.generator = self.rng;
-        options.unchecked = self.unchecked;
-        options.without_passes = self.without_pass.iter().map(|name| name.to_lowercase()).collect();
+    pub fn apply(&self, options: &mut Request) {
+        options.settings.engine = self.engine;
+        options.settings.generator = self.rng;
+        options.settings.unchecked = self.unchecked;
+        options.settings.without_passes =
+            self.without_pass.iter().map(|name| name.to_lowercase()).collect();
     }
 }

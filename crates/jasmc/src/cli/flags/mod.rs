@@ -20,7 +20,7 @@ use std::ffi::OsString;
 use std::path::Path;
 
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand};
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 
 pub(super) use constants::Constants;
 pub(super) use execution::{CompilerFlags, ExecutionFlags, threads};
@@ -126,8 +126,8 @@ impl AnalyseFlags {
         Ok(Selection { importance: self.rare.ifun.clone(), ..self.model.selection()? })
     }
 
-    pub fn options(&self, inputs: &mut Inputs) -> Result<Options, Error> {
-        let mut options = Options::default();
+    pub fn options(&self, inputs: &mut Inputs) -> Result<Request, Error> {
+        let mut options = Request::default();
         self.statistics.apply(&mut options)?;
         self.search.apply(&mut options, inputs)?;
         self.rare.apply(&mut options)?;

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgAction, Args, ValueHint};
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 
 use super::values::look_up;
 use crate::Error;
@@ -73,7 +73,7 @@ impl OutputFlags {
         files.chain(self.report.as_deref().map(|path| Ok((path, Format::Page)))).collect()
     }
 
-    pub fn apply(&self, options: &mut Options) {
-        options.cdf = !self.cdf.is_empty();
+    pub fn apply(&self, options: &mut Request) {
+        options.settings.cdf = !self.cdf.is_empty();
     }
 }

@@ -1,7 +1,7 @@
 //! The methods for rare events.
 
 use clap::Args;
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_analysis::rare::{GivenImportance, Levels, RareMethod, SplittingMethod};
 use jasmc_network::quoted;
 
@@ -56,11 +56,12 @@ fn effort(text: &str) -> Result<u64, String> {
 
 impl RareFlags {
     /// Call it after the statistics' flags are applied.
-    pub fn apply(&self, options: &mut Options) -> Result<(), Error> {
+    pub fn apply(&self, options: &mut Request) -> Result<(), Error> {
         options.rare.method = self.rare;
         options.rare.effort = self.rare_effort;
-        options.relative |=
-            self.rare.is_some() && options.width.is_none() && options.runs.is_none();
+        options.settings.relative |= self.rare.is_some()
+            && options.settings.width.is_none()
+            && options.settings.runs.is_none();
         options.rare.levels =
             levels(&self.levels).map_err(|cause| Error::usage(format!("--levels: {cause}")))?;
         options.rare.importance = self.importance()?;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::{ArgAction, Args, ValueHint};
-use jasmc_analysis::Options;
-use jasmc_analysis::search::{Mode, Recorder, Sampling, Schedulers, SearchOptions};
+use jasmc_analysis::Request;
+use jasmc_analysis::search::{Mode, Recorder, Sampling, Schedulers, SearchSettings};
 
 use super::values::{count, look_up, one_of, positive_count};
 use crate::Error;
@@ -103,7 +103,7 @@ fn identifier(given: &OsStr) -> Option<&str> {
 }
 
 impl ReplayFlags {
-    pub fn apply(&self, search: &mut SearchOptions, inputs: &mut Inputs) -> Result<(), Error> {
+    pub fn apply(&self, search: &mut SearchSettings, inputs: &mut Inputs) -> Result<(), Error> {
         search.observed = self.observe.as_deref().map(names);
         let Some(given) = &self.scheduler else { return Ok(()) };
         let wrong =
@@ -122,7 +122,7 @@ impl ReplayFlags {
 }
 
 impl SearchFlags {
-    pub fn apply(&self, options: &mut Options, inputs: &mut Inputs) -> Result<(), Error> {
+    pub fn apply(&self, options: &mut Request, inputs: &mut Inputs) -> Result<(), Error> {
         let search = &mut options.search;
         let implied = self.schedulers.map(|_| Mode::Sampling(Sampling::Smart));
         search.mode = self.named_mode()?.or(self.resolve).or(implied).unwrap_or_default();

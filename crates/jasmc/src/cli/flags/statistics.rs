@@ -1,7 +1,7 @@
 //! When to stop, and what to claim.
 
 use clap::Args;
-use jasmc_analysis::{Options, Statistics};
+use jasmc_analysis::{Request, Statistics};
 
 use super::values::{fraction, one_of, positive, positive_count};
 use crate::Error;
@@ -64,20 +64,20 @@ fn prior(text: &str) -> Result<(f64, f64), String> {
 }
 
 impl StatisticsFlags {
-    pub fn apply(&self, options: &mut Options) -> Result<(), Error> {
+    pub fn apply(&self, options: &mut Request) -> Result<(), Error> {
         if self.prior.is_some()
             && !matches!(self.statistics, Some(Statistics::Biet | Statistics::Bht))
         {
             return Err(Error::usage("--prior needs --statistics BIET or BHT"));
         }
-        options.runs = self.runs;
-        options.width = self.width;
-        options.relative = self.relative_width;
-        options.confidence = self.confidence;
-        options.statistics = self.statistics;
-        options.prior = self.prior;
-        options.quantile = self.quantile;
+        options.settings.runs = self.runs;
+        options.settings.width = self.width;
+        options.settings.relative = self.relative_width;
+        options.settings.confidence = self.confidence;
+        options.settings.statistics = self.statistics;
+        options.settings.prior = self.prior;
+        options.settings.quantile = self.quantile;
         options.independent = self.independent;
-        jasmc_analysis::rules::check_settings(options).map_err(Error::usage)
+        jasmc_analysis::rules::check_settings(&options.settings).map_err(Error::usage)
     }
 }

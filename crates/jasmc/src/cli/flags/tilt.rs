@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_analysis::rare::{RareMethod, TiltKind};
 
 use super::values::{count, one_of};
@@ -48,7 +48,7 @@ fn factors(text: &str) -> Result<Factors, String> {
 
 impl TiltFlags {
     /// Call it after the method is set.
-    pub fn apply(&self, options: &mut Options, inputs: &mut Inputs) -> Result<(), Error> {
+    pub fn apply(&self, options: &mut Request, inputs: &mut Inputs) -> Result<(), Error> {
         let given = [
             ("--tilt", self.tilt.is_some()),
             ("--tilt-set", !self.tilt_set.is_empty()),

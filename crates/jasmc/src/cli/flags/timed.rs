@@ -1,7 +1,7 @@
 //! Models with clocks and continuous variables.
 
 use clap::Args;
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_analysis::timed::{Abstraction, Delays, SchedulerClass};
 
 use super::values::one_of;
@@ -40,7 +40,7 @@ pub(in crate::cli) struct TimedFlags {
 }
 
 impl TimedFlags {
-    pub fn apply(&self, options: &mut Options) {
+    pub fn apply(&self, options: &mut Request) {
         let digital = self.digital_clocks.then_some(Abstraction::Digital);
         options.timed.delays = self.delays.unwrap_or_default();
         options.timed.abstraction = self.abstraction.or(digital);

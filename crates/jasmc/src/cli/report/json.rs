@@ -75,7 +75,7 @@ fn constants(given: &Constants, model: Option<&Model>) -> Value {
 }
 
 fn result(outcome: &Outcome, constants: &Value) -> Value {
-    let details = outcome.details.iter().map(|detail| (key(detail.label), datum(&detail.value)));
+    let details = outcome.details.iter().map(|detail| (key(&detail.label), datum(&detail.value)));
     let quantile = outcome.quantile.map(|quantile| {
         json!({"level": quantile.level, "estimate": real(quantile.estimate), "interval": interval(quantile.interval)})
     });
@@ -103,7 +103,7 @@ fn result(outcome: &Outcome, constants: &Value) -> Value {
         "warnings": outcome.warnings,
         "initial_states": outcome.initial_states.iter().map(initial_state).collect::<Value>(),
         "details": details.collect::<Map<_, _>>(),
-        "tables": outcome.tables.iter().map(|table| (key(table.title), rows(table))).collect::<Map<_, _>>(),
+        "tables": outcome.tables.iter().map(|table| (key(&table.title), rows(table))).collect::<Map<_, _>>(),
     })
 }
 
@@ -138,8 +138,8 @@ mod tests {
     fn details_and_tables_need_no_code_of_their_own() {
         let rows = vec![vec![Datum::Count(1), Datum::Number(f64::INFINITY)]];
         let table = Table {
-            title: "Levels",
-            columns: vec!["Level", "Max. weight"],
+            title: "Levels".into(),
+            columns: ["Level", "Max. weight"].map(Into::into).into(),
             rows,
             bars: None,
             diagnostic: true,

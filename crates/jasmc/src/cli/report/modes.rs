@@ -65,7 +65,7 @@ fn property(outcome: &Outcome) -> Value {
         ("Status", json!(super::status(outcome.status))),
         ("Message", json!(outcome.message)),
     ];
-    let details = outcome.details.iter().map(|detail| (detail.label, datum(&detail.value)));
+    let details = outcome.details.iter().map(|detail| (&*detail.label, datum(&detail.value)));
     json!({
         "property": outcome.property,
         "value": value,

@@ -105,7 +105,8 @@ pub(super) fn fields(outcome: &Outcome, diagnostics: bool) -> Fields {
     // Scripts for modes expect these directly after the estimate.
     let is_of_search = |label| matches!(label, "Schedulers sampled" | "Best scheduler");
     let details = outcome.details.iter().filter(|detail| diagnostics || !detail.diagnostic);
-    let details = details.map(|detail| (detail.label, field(detail.label, datum(&detail.value))));
+    let details =
+        details.map(|detail| (&*detail.label, field(&detail.label, datum(&detail.value))));
     let (search, details): (Vec<_>, Vec<_>) = details.partition(|(label, _)| is_of_search(*label));
     fields.extend(search.into_iter().map(|(_, field)| field));
     if let Some(interval) = outcome.interval {
@@ -184,8 +185,8 @@ pub(super) fn initial_states(outcome: &Outcome) -> Option<Table> {
     let rows: Vec<_> = rows.collect();
     let title = "Initial states";
     (!rows.is_empty()).then(|| Table {
-        title,
-        columns: columns.into(),
+        title: title.into(),
+        columns: columns.iter().map(|&it| it.into()).collect(),
         rows,
         bars: None,
         diagnostic: false,
@@ -238,8 +239,8 @@ mod tests {
             vec![Datum::Missing, Datum::Count(1)],
         ];
         let table = Table {
-            title: "Histogram",
-            columns: vec!["From", "Count"],
+            title: "Histogram".into(),
+            columns: ["From", "Count"].map(Into::into).into(),
             rows,
             bars: Some(1),
             diagnostic: false,

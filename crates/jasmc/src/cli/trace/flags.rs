@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_analysis::trace::Wanted;
 
-use super::Request;
+use super::TraceRequest;
 use crate::Error;
 use crate::analysis::draw_seed;
 use crate::cli::files::{Inputs, OutputFile};
@@ -50,14 +50,14 @@ impl TraceOutputFlags {
     /// The first runs of an analysis, if they are asked for.
     pub fn request<'a>(
         &self,
-        options: &Options,
+        options: &Request,
         file: Option<&'a OutputFile>,
-    ) -> Option<Request<'a>> {
-        (self.trace || file.is_some()).then_some(Request {
-            runs: options.runs.unwrap_or(1),
+    ) -> Option<TraceRequest<'a>> {
+        (self.trace || file.is_some()).then_some(TraceRequest {
+            runs: options.settings.runs.unwrap_or(1),
             first_run: 0,
             wanted: None,
-            steps: options.max_run_length,
+            steps: options.settings.max_run_length,
             time: None,
             last: None,
             as_text: self.trace,
@@ -137,9 +137,10 @@ struct RunFlags {
 }
 
 impl TraceFlags {
-    pub fn options(&self) -> Result<Options, Error> {
+    pub fn options(&self) -> Result<Request, Error> {
         let seed = self.runs.seed.unwrap_or_else(draw_seed);
-        let mut options = Options { seed, ..Options::default() };
+        let mut options = Request::default();
+        options.settings.seed = seed;
         self.replay.apply(&mut options.search, &mut Inputs::default())?;
         self.timed.apply(&mut options);
         self.compiler.apply(&mut options);
@@ -150,9 +151,9 @@ impl TraceFlags {
         self.runs.timeout.or(self.runs.find.map(|_| SEARCH_TIME))
     }
 
-    pub fn request<'a>(&self, file: Option<&'a OutputFile>) -> Request<'a> {
+    pub fn request<'a>(&self, file: Option<&'a OutputFile>) -> TraceRequest<'a> {
         let RunFlags { runs, run, steps, time, find, last, .. } = self.runs;
-        Request {
+        TraceRequest {
             runs,
             first_run: run,
             wanted: find,

@@ -9,7 +9,7 @@ use std::io::{self, BufWriter, Write};
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use jasmc_analysis::Options;
+use jasmc_analysis::Request;
 use jasmc_analysis::estimator::Failure;
 use jasmc_analysis::trace::{End, Limits, Route, Tracer, Wanted};
 use jasmc_executor::Executor;
@@ -36,7 +36,7 @@ const LAST_STEPS: u64 = 1000;
 const POLL_STEPS: u64 = 1 << 12;
 
 /// Which runs to show, and where.
-pub(super) struct Request<'a> {
+pub(super) struct TraceRequest<'a> {
     pub runs: u64,
     pub first_run: u64,
     pub wanted: Option<Wanted>,
@@ -82,7 +82,7 @@ pub(super) fn run(
     if needs_one {
         require_one(&followed).map_err(here)?;
     }
-    let mut fields = vec![field("Seed", options.seed)];
+    let mut fields = vec![field("Seed", options.settings.seed)];
     fields.extend(
         (!constants.is_empty()).then(|| field("Experiment", report::constants(&constants))),
     );
@@ -109,8 +109,8 @@ pub(super) fn run(
 /// fault.
 pub(super) fn before_analysis(
     experiment: &Experiment,
-    options: &Options,
-    request: &Request,
+    options: &Request,
+    request: &TraceRequest,
     executor: &Executor,
 ) -> Result<(), Error> {
     let followed = followed(experiment).flatten().flatten().collect();
@@ -161,15 +161,15 @@ struct Shown {
 struct Showing<'a> {
     tracer: Tracer,
     followed: Vec<Followed>,
-    request: &'a Request<'a>,
+    request: &'a TraceRequest<'a>,
     executor: &'a Executor,
 }
 
 fn show(
     experiment: &Experiment,
     followed: Vec<Followed>,
-    options: &Options,
-    request: &Request,
+    options: &Request,
+    request: &TraceRequest,
     executor: &Executor,
 ) -> Result<Shown, Error> {
     let measures = followed.iter().map(|(_, optimum, it)| (*optimum, it.clone())).collect();
@@ -208,7 +208,7 @@ impl Showing<'_> {
     }
 
     fn limits(&self) -> Limits {
-        let Request { steps, time, wanted, .. } = *self.request;
+        let TraceRequest { steps, time, wanted, .. } = *self.request;
         let ends = self.followed.iter().any(|(.., it)| !matches!(it, Objective::LongRun(_)));
         let usual = match wanted {
             Some(_) => u64::MAX,

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use jasmc_analysis::timed::Delays;
 use jasmc_analysis::trace::is_fault_in_a_run;
-use jasmc_analysis::{Options, Outcome};
+use jasmc_analysis::{Outcome, Request};
 use jasmc_numeric::GeneratorKind;
 
 use super::flags::SEARCH_TIME;
@@ -20,7 +20,7 @@ pub(in crate::cli) fn advice(
     outcome: &Outcome,
     flags: &AnalyseFlags,
     constants: &Constants,
-    options: &Options,
+    options: &Request,
 ) -> String {
     if !is_fault_in_a_run(outcome) {
         return String::new();
@@ -34,7 +34,7 @@ fn words(
     outcome: &Outcome,
     flags: &AnalyseFlags,
     constants: &Constants,
-    options: &Options,
+    options: &Request,
 ) -> Vec<OsString> {
     let (model, property) = (flags.model.path(), &outcome.property);
     let is_flag = model.as_os_str().len() > 1 && model.to_string_lossy().starts_with('-');
@@ -57,13 +57,13 @@ fn words(
         Delays::Asap => flag("-S", "ASAP"),
         Delays::Alap => flag("-S", "ALAP"),
     }
-    if options.generator == GeneratorKind::MersenneTwister {
+    if options.settings.generator == GeneratorKind::MersenneTwister {
         flag("--rng", "MersenneTwister");
     }
-    if !options.without_passes.is_empty() {
-        flag("--without-pass", &options.without_passes.join(","));
+    if !options.settings.without_passes.is_empty() {
+        flag("--without-pass", &options.settings.without_passes.join(","));
     }
-    flag("--seed", &options.seed.to_string());
+    flag("--seed", &options.settings.seed.to_string());
     outcome.faulty_run.iter().for_each(|run| flag("--run", &run.to_string()));
     flag("--find", "Fault");
     if outcome.seconds * PATIENCE > 4.0 * SEARCH_TIME.as_secs_f64() {

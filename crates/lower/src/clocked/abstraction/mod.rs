@@ -37,7 +37,7 @@ const MOST_COPIED: usize = 10_000;
 const ZONE_TICKS: [i64; 2] = [16, 1024];
 
 /// The points in time at which a scheduler may act.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Abstraction {
     /// One valuation of each region. It keeps the optimal probabilities, but not time.
     Regions,

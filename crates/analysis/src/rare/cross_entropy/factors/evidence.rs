@@ -6,7 +6,7 @@ use jasmc_sim::{Parameter, ParameterKind};
 use serde::{Deserialize, Serialize};
 
 use super::program::{ANY_STATE, Factors, Key, Usage};
-use crate::rare::TiltOptions;
+use crate::rare::TiltSettings;
 
 /// Weights are raised to the first of these powers under which enough runs have a say.
 const POWERS: [f64; 6] = [1.0, 0.6, 0.3, 0.1, 0.02, 0.0];
@@ -162,7 +162,7 @@ fn add(sums: &mut [f64], parts: &[f64]) {
 }
 
 pub(super) fn bounded(factor: f64) -> f64 {
-    factor.clamp(*TiltOptions::FACTORS.start(), *TiltOptions::FACTORS.end())
+    factor.clamp(*TiltSettings::FACTORS.start(), *TiltSettings::FACTORS.end())
 }
 
 /// The change of a factor's logarithm that makes the usage likeliest, and its Fisher information.

@@ -9,7 +9,7 @@ use rand::RngExt;
 
 use super::evidence::{Evidence, bounded};
 use super::program::{Factors, Program};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::random::generator;
 
 /// The runs of a round, unless the caller says otherwise. With few successes it goes on for up to
@@ -51,7 +51,7 @@ pub(super) struct Round {
 
 pub(super) struct Learner<'a> {
     program: &'a Program,
-    request: Request<'a>,
+    estimation: Estimation<'a>,
     /// The steps that may still be made.
     budget: u64,
     pub cap: u64,
@@ -62,7 +62,7 @@ pub(super) struct Learner<'a> {
 
 struct Gathering<'a> {
     program: &'a Program,
-    request: &'a Request<'a>,
+    estimation: &'a Estimation<'a>,
     tilt: (&'a Factors, u64),
     /// Whether every run counts as a success of weight 1.
     surveys: bool,
@@ -92,8 +92,13 @@ impl Job for Gathering<'_> {
         let (mut evidence, mut notes) = (Evidence::default(), Vec::new());
         for run in runs.take_while(|_| !stop.load(Ordering::Relaxed)) {
             notes.clear();
-            let ending =
-                self.program.run(runner, (self.request, run), self.tilt, stop, Some(&mut notes))?;
+            let ending = self.program.run(
+                runner,
+                (self.estimation, run),
+                self.tilt,
+                stop,
+                Some(&mut notes),
+            )?;
             (evidence.runs, evidence.steps) = (evidence.runs + 1, evidence.steps + ending.steps);
             match ending.value {
                 _ if self.surveys => evidence.add(0.0, &notes),
@@ -108,10 +113,10 @@ impl Job for Gathering<'_> {
 }
 
 impl<'a> Learner<'a> {
-    pub fn new(program: &'a Program, request: Request<'a>, budget: u64) -> Self {
+    pub fn new(program: &'a Program, estimation: Estimation<'a>, budget: u64) -> Self {
         Self {
             program,
-            request,
+            estimation,
             budget,
             cap: CAP.end,
             rounds: Vec::new(),
@@ -121,31 +126,31 @@ impl<'a> Learner<'a> {
     }
 
     fn can_go_on(&self) -> bool {
-        self.steps < self.budget && self.request.executor.halted().is_none()
+        self.steps < self.budget && self.estimation.executor.halted().is_none()
     }
 
     /// A request whose runs no earlier one had.
-    fn fresh(&mut self) -> Request<'a> {
-        self.request = self.request.branch(0);
-        self.request.branch(1)
+    fn fresh(&mut self) -> Estimation<'a> {
+        self.estimation = self.estimation.branch_at("phase", 0);
+        self.estimation.branch_at("phase", 1)
     }
 
     fn gather(&mut self, factors: &Factors, runs: u64, surveys: bool) -> Result<Evidence, Failure> {
-        let (request, left) = (&self.fresh(), self.budget.saturating_sub(self.steps) / 4);
+        let (estimation, left) = (&self.fresh(), self.budget.saturating_sub(self.steps) / 4);
         let (block, end) =
             if surveys { (4, runs) } else { (runs.div_ceil(16), runs * LONGEST_ROUND) };
         let is_early =
-            self.rounds.len() < EARLY_ROUNDS || self.request.options.rare.effort.is_some();
+            self.rounds.len() < EARLY_ROUNDS || self.estimation.settings.rare.effort.is_some();
         let patience = if surveys || is_early { 0 } else { PATIENCE };
         let job = Gathering {
             program: self.program,
-            request,
+            estimation,
             tilt: (factors, self.cap),
             surveys,
             block,
             end,
         };
-        let folded = request.executor.fold(&job, 0, Evidence::default(), |all, _, block| {
+        let folded = estimation.executor.fold(&job, 0, Evidence::default(), |all, _, block| {
             all.merge(&block);
             let is_rich = all.steps > patience || all.effective_runs() >= EFFECTIVE_RUNS;
             let is_enough =
@@ -168,18 +173,23 @@ impl<'a> Learner<'a> {
             if !self.can_go_on() || found >= 10 || found > 0 && (batch >= 6 || is_even) {
                 break;
             }
-            let (request, program, cap) = (self.fresh(), self.program, self.cap);
+            let (estimation, program, cap) = (self.fresh(), self.program, self.cap);
             let try_of = |number| {
-                self.try_of(&equal, request.options.seed, number, is_even && batch < EVEN_BATCHES)
+                self.try_of(
+                    &equal,
+                    estimation.settings.seed,
+                    number,
+                    is_even && batch < EVEN_BATCHES,
+                )
             };
-            let tried = request.executor.map(
+            let tried = estimation.executor.map(
                 BATCH,
                 || program.runner(),
                 |runner, number, stop| {
                     let (factors, mut weights, mut steps) = (try_of(number), Vec::new(), 0);
                     for run in number * RUNS_OF_A_TRY..(number + 1) * RUNS_OF_A_TRY {
                         let ending =
-                            program.run(runner, (&request, run), (&factors, cap), stop, None)?;
+                            program.run(runner, (&estimation, run), (&factors, cap), stop, None)?;
                         let value = ending.value.filter(|&value| value > 0.0);
                         weights.extend(value.map(|value| ending.log_ratio + libm::log(value)));
                         steps += 1 + ending.steps;
@@ -251,7 +261,7 @@ impl<'a> Learner<'a> {
 
     /// Makes `rounds` rounds, or goes on until the factors have settled.
     pub fn improve(&mut self, factors: &mut Factors, rounds: Option<u64>) -> Result<(), Failure> {
-        let (runs, mut calm) = (self.request.options.rare.effort.unwrap_or(ROUND), 0);
+        let (runs, mut calm) = (self.estimation.settings.rare.effort.unwrap_or(ROUND), 0);
         self.is_settled = false;
         for _ in 0..rounds.unwrap_or(MOST_ROUNDS) {
             if !self.can_go_on() || self.is_settled && rounds.is_none() {

@@ -9,12 +9,12 @@ use jasmc_network::{ModelType, Objective, quoted};
 
 use self::learner::{Learner, Round};
 use self::program::{Factors, Program, Tilted, horizon};
-use super::{TiltKind, TiltOptions, sampling};
-use crate::estimator::{Failure, Request};
+use super::{TiltKind, TiltSettings, sampling};
+use crate::estimator::{Estimation, Failure};
 use crate::range::value_range;
 use crate::rare::{Subject, Tally};
 use crate::term::quantity_of;
-use crate::{Datum, Interval, Options, Outcome, Quantity, Table};
+use crate::{Datum, Interval, Outcome, Quantity, RunSettings, Table};
 
 /// The effective sample size at which a pilot ends.
 const PILOT_SIZE: f64 = 2_000.0;
@@ -53,7 +53,7 @@ pub(crate) fn fitting_kind(subject: &Subject) -> TiltKind {
 }
 
 impl Family {
-    pub fn new(subject: &Subject, kind: TiltKind, options: &Options) -> Result<Self, Failure> {
+    pub fn new(subject: &Subject, kind: TiltKind, settings: &RunSettings) -> Result<Self, Failure> {
         let objective = subject.objective();
         let range = value_range(&subject.network, objective);
         if matches!(objective, Objective::LongRun(_)) || range.lower < 0.0 {
@@ -63,9 +63,9 @@ impl Family {
             )));
         }
         let stays = if kind == TiltKind::States { fitting_kind(subject) } else { kind };
-        let program = Program::new(subject, stays == TiltKind::Rates, options)?;
+        let program = Program::new(subject, stays == TiltKind::Rates, settings)?;
         let mut given = vec![1.0; program.parameters().len()];
-        let TiltOptions { factors, rounds, .. } = &options.rare.tilt;
+        let TiltSettings { factors, rounds, .. } = &settings.rare.tilt;
         for (name, factor) in factors {
             let position = program.parameters().iter().position(|it| it.name == *name);
             given[position.ok_or_else(|| unknown(name, &program))?] = *factor;
@@ -82,17 +82,17 @@ impl Family {
     /// Learns in about `budget` steps at most. `None` if no run saw the event.
     pub fn learn(
         &self,
-        request: &Request,
+        estimation: &Estimation,
         budget: u64,
         is_first: bool,
     ) -> Result<Option<Learnt>, Failure> {
-        let mut learner = Learner::new(&self.program, request.clone(), budget);
+        let mut learner = Learner::new(&self.program, estimation.clone(), budget);
         let first = match &self.given {
             Some(general) => Some(Factors { general: general.clone(), by_state: None }),
             None => learner.start(is_first)?,
         };
         let Some(mut factors) = first else { return Ok(None) };
-        let rounds = request.options.rare.tilt.rounds;
+        let rounds = estimation.settings.rare.tilt.rounds;
         learner.improve(&mut factors, rounds)?;
         if self.kind == TiltKind::States && rounds != Some(0) {
             factors.by_state = Some(Default::default());
@@ -107,10 +107,10 @@ impl Family {
     pub fn refine(
         &self,
         learnt: &Learnt,
-        request: &Request,
+        estimation: &Estimation,
         budget: u64,
     ) -> Result<Option<Learnt>, Failure> {
-        let mut learner = Learner::new(&self.program, request.clone(), budget);
+        let mut learner = Learner::new(&self.program, estimation.clone(), budget);
         (learner.cap, learner.rounds) = (learnt.cap, learnt.rounds.clone());
         let general = learnt.factors.general.clone();
         let mut factors = Factors { general, by_state: Some(Default::default()) };
@@ -135,7 +135,7 @@ impl Family {
     pub fn pilot(
         &self,
         learnt: &Learnt,
-        request: &Request,
+        estimation: &Estimation,
         budget: u64,
     ) -> Result<Option<Tally>, Failure> {
         let cap = learnt.cap.saturating_mul(PILOT_CAP);
@@ -144,16 +144,16 @@ impl Family {
             tally.steps + tally.values().runs() >= budget
                 || tally.values().effective_runs() >= PILOT_SIZE
         };
-        match sampling::pilot(&source, request, u64::MAX, is_enough) {
+        match sampling::pilot(&source, estimation, u64::MAX, is_enough) {
             Err(Failure::Unsupported(_)) => Ok(None),
             result => result.map(Some),
         }
     }
 
-    pub fn estimate(&self, learnt: &Learnt, request: &Request) -> Result<Outcome, Failure> {
-        let cap = request.options.max_run_length.unwrap_or(u64::MAX);
+    pub fn estimate(&self, learnt: &Learnt, estimation: &Estimation) -> Result<Outcome, Failure> {
+        let cap = estimation.settings.max_run_length.unwrap_or(u64::MAX);
         let source = Tilted { program: &self.program, factors: &learnt.factors, cap };
-        let mut outcome = sampling::estimate(&source, request, self.quantity, self.range)?;
+        let mut outcome = sampling::estimate(&source, estimation, self.quantity, self.range)?;
         let kind = if learnt.factors.by_state.is_some() { TiltKind::States } else { self.kind };
         outcome.add_detail("Tilt", Datum::Text(kind.name().into()));
         if let Some(states) = &learnt.factors.by_state {
@@ -184,7 +184,7 @@ impl Family {
         };
         let rows: Vec<_> = self.program.parameters().iter().enumerate().map(row).collect();
         let columns = vec!["Name", "Factor", "First round", "Middle round", "Last round"];
-        Table { title: TiltOptions::TABLE, columns, diagnostic: rows.len() > 24, rows, bars: None }
+        Table { diagnostic: rows.len() > 24, ..Table::new(TiltSettings::TABLE, &columns, rows) }
     }
 }
 
@@ -197,8 +197,10 @@ fn round_table(rounds: &[Round]) -> Table {
             .collect()
     };
     Table {
-        title: "Rounds",
-        columns: vec!["Round", "Runs", "Successes", "Estimate", "Effective sample size"],
+        title: "Rounds".into(),
+        columns: ["Round", "Runs", "Successes", "Estimate", "Effective sample size"]
+            .map(Into::into)
+            .into(),
         rows: (1..).zip(rounds).map(row).collect(),
         bars: None,
         diagnostic: true,

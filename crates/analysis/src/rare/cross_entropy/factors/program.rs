@@ -8,8 +8,8 @@ use jasmc_sim::{Fault, Parameter, ParameterKind, Pause, Runner, Simulator, Task,
 use rustc_hash::{FxHashMap, FxHasher};
 
 use super::super::sampling::Source;
-use crate::Options;
-use crate::estimator::{Failure, Request};
+use crate::RunSettings;
+use crate::estimator::{Estimation, Failure};
 use crate::rare::{Subject, Tally};
 
 /// A run is first suspected of never ending at this length.
@@ -77,11 +77,15 @@ pub(super) fn horizon(objective: &Objective) -> f64 {
 }
 
 impl Program {
-    pub fn new(subject: &Subject, tilts_stays: bool, options: &Options) -> Result<Self, Failure> {
+    pub fn new(
+        subject: &Subject,
+        tilts_stays: bool,
+        settings: &RunSettings,
+    ) -> Result<Self, Failure> {
         // The monitors allow for rounding.
         let horizon = tilts_stays.then(|| horizon(subject.objective()) * (1.0 + 1e-9));
         let task = Task { tilt: Some(Tilt { stays_until: horizon }), ..subject.task.clone() };
-        let simulator = Subject { task, ..subject.clone() }.simulator(options)?;
+        let simulator = Subject { task, ..subject.clone() }.simulator(settings)?;
         let variables = subject.network.variables.iter().enumerate();
         let discrete = variables.filter(|it| it.1.ty != Type::Real).map(|it| it.0).collect();
         let program = Self { simulator, discrete, horizon };
@@ -109,17 +113,17 @@ impl Program {
     pub fn run(
         &self,
         runner: &mut Runner,
-        (request, run): (&Request, u64),
+        (estimation, run): (&Estimation, u64),
         (factors, cap): (&Factors, u64),
         stop: &AtomicBool,
         mut notes: Option<&mut Vec<(Key, Usage)>>,
     ) -> Result<Ending, Failure> {
         let numbered = |fault| Failure::from(Fault { run: Some(run), ..fault });
         self.reset(runner.cells(), factors, notes.is_some());
-        runner.seed(request.options.seed, run);
-        let start = match request.start.state() {
+        runner.seed(estimation.settings.seed, run);
+        let start = match estimation.start.state() {
             Some(state) => runner.start(state),
-            None => runner.start(&request.start.of_run(request.options.seed, run)?),
+            None => runner.start(&estimation.start.of_run(estimation.settings.seed, run)?),
         };
         let (mut is_decided, mut probe) = (start.map_err(numbered)? == Pause::Decided, FIRST_PROBE);
         while !is_decided && runner.steps() < cap && !stop.load(Ordering::Relaxed) {
@@ -212,20 +216,20 @@ pub(super) struct Tilted<'a> {
 impl Source for Tilted<'_> {
     type Worker = Runner;
 
-    fn worker(&self, _: &Request) -> Runner {
+    fn worker(&self, _: &Estimation) -> Runner {
         self.program.runner()
     }
 
     fn run(
         &self,
         runner: &mut Runner,
-        request: &Request,
+        estimation: &Estimation,
         run: u64,
         stop: &AtomicBool,
         tally: &mut Tally,
     ) -> Result<(), Failure> {
         let ending =
-            self.program.run(runner, (request, run), (self.factors, self.cap), stop, None)?;
+            self.program.run(runner, (estimation, run), (self.factors, self.cap), stop, None)?;
         tally.add(match ending.value {
             Some(value) if value == 0.0 || value.is_infinite() => value,
             Some(value) => value * libm::exp(ending.log_ratio),

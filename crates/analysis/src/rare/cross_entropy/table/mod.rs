@@ -25,7 +25,7 @@ use self::question::{Form, Question};
 use self::system::Meter;
 use self::walk::Walker;
 use super::sampling::{self, Source};
-use crate::estimator::{Failure, Request};
+use crate::estimator::{Estimation, Failure};
 use crate::range::value_range;
 use crate::rare::{Subject, Tally};
 use crate::{Datum, Interval, Outcome, Quantity, term::quantity_of};
@@ -89,13 +89,13 @@ impl Table {
     pub fn new(
         subject: &Subject,
         optimum: Option<Optimum>,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<Self, Failure> {
         let (network, objective) = (&subject.network, subject.objective());
         let question = Question::new(objective);
         let question =
             question.ok_or_else(|| refusal("the property depends on more than states"))?;
-        let state = request.start.state().ok_or_else(|| refusal("runs start in many states"))?;
+        let state = estimation.start.state().ok_or_else(|| refusal("runs start in many states"))?;
         let chooses_early = network.model_type == ModelType::Ctmdp && question.horizon.is_some();
         if network.model_type.is_clocked() || chooses_early && optimum.is_some() {
             return Err(refusal("the model's states depend on time"));
@@ -112,7 +112,7 @@ impl Table {
             },
             None => Task { purpose, ..subject.task.clone() },
         };
-        let explorer = Explorer::for_task(network, &task, &request.options.setup());
+        let explorer = Explorer::for_task(network, &task, &estimation.settings.setup());
         let explorer = explorer.map_err(Failure::unsupported)?.under(subject.scheduler.clone());
         let is_timed = network.model_type.is_timed();
         let packing = Packing::without(network, explorer.dropped());
@@ -138,15 +138,19 @@ impl Table {
     }
 
     /// Explores until what is left hardly matters, and solves. A call goes on where the last ended.
-    pub fn solve(&mut self, budget: Budget, request: &Request) -> Result<Solved<'_>, Failure> {
+    pub fn solve(
+        &mut self,
+        budget: Budget,
+        estimation: &Estimation,
+    ) -> Result<Solved<'_>, Failure> {
         let (plan, gap) = loop {
-            let is_last = self.grow(budget, request)?;
+            let is_last = self.grow(budget, estimation)?;
             let Exploration { graph, work, .. } = &self.exploration;
             let left = if is_last { budget.solving } else { budget.solving.min(work * SWEEPS) };
             let is_bounded = self.range.upper.is_finite() && self.question.form != Form::LongRun;
             let has_value = graph.has_value || self.question.form == Form::Reach { negated: true };
             let found = if has_value && (graph.open == 0 || is_bounded) {
-                self.enclose(PHASES.start, left, request)
+                self.enclose(PHASES.start, left, estimation)
             } else {
                 Err(Obstacle::Unsolved)
             };
@@ -159,15 +163,15 @@ impl Table {
                 Err(_) => return Err(refusal("the value is 0")),
             }
         };
-        Solved { table: self, plan, gap, phases: PHASES.start }.refined(budget, request)
+        Solved { table: self, plan, gap, phases: PHASES.start }.refined(budget, estimation)
     }
 
     /// Makes the table three times as large, and tells whether it can grow no further.
-    fn grow(&mut self, budget: Budget, request: &Request) -> Result<bool, Failure> {
+    fn grow(&mut self, budget: Budget, estimation: &Estimation) -> Result<bool, Failure> {
         let exploration = &mut self.exploration;
         let goal = (3 * exploration.work).clamp(PIECE, budget.exploring);
         // Some time must be left for solving.
-        let executor = request.executor.share(0.7);
+        let executor = estimation.executor.share(0.7);
         while exploration.work < goal {
             exploration
                 .extend(&self.question, exploration.work + PIECE)
@@ -185,13 +189,13 @@ impl Table {
         &self,
         phases: usize,
         left: u64,
-        request: &Request,
+        estimation: &Estimation,
     ) -> Result<(Plan, Interval), Obstacle> {
         let (graph, question, optimum) = (&self.exploration.graph, &self.question, self.optimum);
         if question.horizon.is_some() && 10 * phases * graph.nodes.len() > MAX_PHASE_BYTES {
             return Err(Obstacle::Unsolved);
         }
-        let meter = Meter { left, executor: &request.executor };
+        let meter = Meter { left, executor: &estimation.executor };
         let mut planner =
             Planner { graph, question, optimum, is_timed: self.is_timed, phases, meter };
         let low = planner.plan(0.0)?;
@@ -203,7 +207,7 @@ impl Table {
         }
         let high = planner.plan(self.range.upper)?;
         let allowed =
-            (GAP_IN_VALUE * low.value).min(GAP_IN_WIDTH * request.half_width_at(low.value));
+            (GAP_IN_VALUE * low.value).min(GAP_IN_WIDTH * estimation.half_width_at(low.value));
         if high.value - low.value > allowed {
             return Err(Obstacle::Unsolved);
         }
@@ -229,14 +233,14 @@ impl Solved<'_> {
         choices.map(|(node, &choice)| (self.table.exploration.key(node), choice.into()))
     }
 
-    pub fn pilot(&self, request: &Request) -> Result<Tally, Failure> {
-        sampling::pilot(&self.runs(), request, PILOT_RUNS, |_| false)
+    pub fn pilot(&self, estimation: &Estimation) -> Result<Tally, Failure> {
+        sampling::pilot(&self.runs(), estimation, PILOT_RUNS, |_| false)
     }
 
     /// Adds phases until the runs agree with each other and with the solution.
-    fn refined(mut self, budget: Budget, request: &Request) -> Result<Self, Failure> {
+    fn refined(mut self, budget: Budget, estimation: &Estimation) -> Result<Self, Failure> {
         loop {
-            let tally = self.pilot(&request.branch(self.phases as u64))?;
+            let tally = self.pilot(&estimation.branch_at("phase", self.phases as u64))?;
             let ratio = tally.values().mean() / self.plan.value;
             // Phases make a choice late or early, so a scheduler needs more of them.
             let slack = if self.table.exploration.graph.has_choices { 1.25 } else { 2.0 };
@@ -244,7 +248,7 @@ impl Solved<'_> {
             let phases = 4 * self.phases;
             let can_refine =
                 !is_good && self.table.question.horizon.is_some() && phases <= PHASES.end;
-            match can_refine.then(|| self.table.enclose(phases, budget.solving, request)) {
+            match can_refine.then(|| self.table.enclose(phases, budget.solving, estimation)) {
                 Some(Ok((plan, gap))) => self = Self { plan, gap, phases, ..self },
                 _ if is_good || tally.doubt().is_none() && ratio > 0.1 => return Ok(self),
                 _ => return Err(refusal("its values are too rough to steer runs")),
@@ -252,10 +256,11 @@ impl Solved<'_> {
         }
     }
 
-    pub fn estimate(&self, request: &Request) -> Result<Outcome, Failure> {
+    pub fn estimate(&self, estimation: &Estimation) -> Result<Outcome, Failure> {
         let (table, graph) = (self.table, &self.table.exploration.graph);
-        let mut outcome = sampling::estimate(&self.runs(), request, table.quantity, table.range)?;
-        sampling::widen(&mut outcome, self.gap, table.range, request);
+        let mut outcome =
+            sampling::estimate(&self.runs(), estimation, table.quantity, table.range)?;
+        sampling::widen(&mut outcome, self.gap, table.range, estimation);
         outcome.optimum = graph.has_choices.then_some(table.optimum);
         outcome.add_detail("Tilt", Datum::Text("States".into()));
         outcome.add_detail(
@@ -298,19 +303,19 @@ impl Solved<'_> {
 impl Source for Runs<'_> {
     type Worker = Generator;
 
-    fn worker(&self, request: &Request) -> Generator {
-        Generator::new(request.options.generator)
+    fn worker(&self, estimation: &Estimation) -> Generator {
+        Generator::new(estimation.settings.generator)
     }
 
     fn run(
         &self,
         generator: &mut Generator,
-        request: &Request,
+        estimation: &Estimation,
         run: u64,
         stop: &AtomicBool,
         tally: &mut Tally,
     ) -> Result<(), Failure> {
-        generator.seed(request.options.seed, run);
+        generator.seed(estimation.settings.seed, run);
         let mut walker = Walker { graph: self.graph, generator, stop, steps: 0 };
         tally.add(self.plan.sample(&mut walker));
         tally.steps += walker.steps;

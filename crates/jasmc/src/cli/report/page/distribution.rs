@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use jasmc_analysis::{Options, Outcome, Status};
+use jasmc_analysis::{Outcome, Request, Status};
 use jasmc_executor::{Executor, Settings};
 
 use crate::model::Experiment;
@@ -17,7 +17,7 @@ const MOST_TIME: Duration = Duration::from_secs(2);
 pub(in crate::cli) fn added(
     mut outcomes: Vec<Outcome>,
     experiment: &Experiment,
-    options: &Options,
+    options: &Request,
 ) -> Vec<Outcome> {
     for (outcome, &property) in outcomes.iter_mut().zip(&experiment.properties) {
         let is_plain = outcome.optimum.is_none() && options.rare.method.is_none();
@@ -25,15 +25,16 @@ pub(in crate::cli) fn added(
         if !(is_plain && is_lacking && outcome.runs > 0 && experiment.is_reward(property)) {
             continue;
         }
-        let options = Options {
+        let settings = jasmc_analysis::RunSettings {
             cdf: true,
             runs: Some(outcome.runs.min(MOST_RUNS)),
             width: None,
             relative: false,
-            confidence: Some(options.confidence_or_default()),
+            confidence: Some(options.settings.confidence_or_default()),
             statistics: None,
-            ..options.clone()
+            ..options.settings.clone()
         };
+        let options = Request { settings, ..options.clone() };
         let deadline = Some(Instant::now() + MOST_TIME);
         let Ok(executor) = Executor::new(Settings { deadline, ..Settings::with_threads(1) }) else {
             continue;

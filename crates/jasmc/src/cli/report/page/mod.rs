@@ -131,8 +131,8 @@ fn table(table: &Table) -> Html {
     let more = table.rows.len().saturating_sub(MOST_ROWS);
     let cut =
         (more > 0).then(|| element("p", format!("And {more} more rows, which --json shows.")));
-    let shown = html::table(cells("th", table.columns.iter().copied()), rows);
-    folded(table.title, table.rows.len(), shown + cut.unwrap_or_default())
+    let shown = html::table(cells("th", table.columns.iter().map(|it| &**it)), rows);
+    folded(&table.title, table.rows.len(), shown + cut.unwrap_or_default())
 }
 
 #[cfg(test)]

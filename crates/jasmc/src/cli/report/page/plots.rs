@@ -1,6 +1,6 @@
 //! The plots of one outcome. A method's tables are drawn by their shape, whatever they are about.
 
-use jasmc_analysis::rare::TiltOptions;
+use jasmc_analysis::rare::TiltSettings;
 use jasmc_analysis::{CdfPoint, Datum, Interval, Outcome, Snapshot, Table};
 
 use crate::cli::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
@@ -83,7 +83,7 @@ fn of_table(table: &Table) -> Vec<Plot> {
     {
         return vec![histogram(table, column)];
     }
-    if table.title == TiltOptions::TABLE {
+    if table.title == TiltSettings::TABLE {
         return Vec::from_iter(factors(table));
     }
     let rows: Vec<_> =
@@ -93,7 +93,7 @@ fn of_table(table: &Table) -> Vec<Plot> {
     }
     let others = (1..table.columns.len()).filter(|&column| Some(column) != table.bars);
     let plots = table.bars.into_iter().chain(others).filter_map(|column| {
-        let (x_label, y_label) = (table.columns[0], table.columns[column]);
+        let (x_label, y_label) = (&table.columns[0], &table.columns[column]);
         let dot = |&(x, row): &(f64, &Vec<Datum>)| {
             let tip = format!("{x_label} {}: {}", text::datum(&row[0]), text::datum(&row[column]));
             number_in(&row[column]).map(|y| Dot { x, y, range: None, tip })
@@ -136,7 +136,7 @@ fn histogram(table: &Table, column: usize) -> Plot {
         Datum::Interval(range) => Some((range.lower, range.upper, number_in(&row[column])?)),
         _ => None,
     };
-    let (x, y) = (Axis::linear(table.columns[0]), Axis::linear(table.columns[column]));
+    let (x, y) = (Axis::linear(&table.columns[0]), Axis::linear(&table.columns[column]));
     let mut plot = Plot::new(format!("{}.", table.title), x, y);
     plot.add("", vec![Mark::Bars(table.rows.iter().filter_map(bar).collect())]);
     plot

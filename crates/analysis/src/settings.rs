@@ -1,49 +1,14 @@
-//! What the caller asks of an analysis.
+//! The settings that all methods share.
 
+use jasmc_network::Objective;
 use jasmc_numeric::GeneratorKind;
+use jasmc_sim::{Engine, Passes, Setup, Task, Timing};
+use jasmc_stats::Method;
+use serde::{Deserialize, Serialize};
 
-/// The executor of a program. The choice never changes a result.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Engine {
-    /// Native code.
-    #[default]
-    Jit,
-    /// The interpreter.
-    Vm,
-}
-
-/// A statistical method, as `--statistics` names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Statistics {
-    /// A fixed number of runs from the Okamoto bound.
-    Okamoto,
-    /// Stops earlier the further a probability is from one half.
-    Adaptive,
-    /// The exact binomial interval.
-    ClopperPearson,
-    /// An approximate binomial interval.
-    AgrestiCoull,
-    /// An interval for a probability that holds at all times.
-    Robbins,
-    /// The normal interval for a mean, made narrow enough.
-    ChowRobbins,
-    /// Hoeffding's bound for a mean of bounded values.
-    Hoeffding,
-    /// Bounds on a mean from the Dvoretzky-Kiefer-Wolfowitz band.
-    Dkw,
-    /// Bayesian interval estimation.
-    Biet,
-    /// Wald's sequential probability ratio test.
-    Sprt,
-    /// A single sampling plan.
-    Ssp,
-    /// The Bayes factor test.
-    Bht,
-}
-
-/// The settings of an analysis. `None` means that the caller left the choice to the analysis.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Options {
+/// How runs are made, and how precise a result must be. `None` leaves the choice to the analysis.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct RunSettings {
     /// A fixed number of runs, at least 1.
     pub runs: Option<u64>,
     /// The half-width, or a test's indifference. Finite and positive.
@@ -53,7 +18,7 @@ pub struct Options {
     /// Strictly between 0 and 1.
     pub confidence: Option<f64>,
     /// The method.
-    pub statistics: Option<Statistics>,
+    pub statistics: Option<Method>,
     /// The parameters of the Bayesian methods' Beta prior. Both are finite and positive.
     pub prior: Option<(f64, f64)>,
     /// The most steps of a run, at least 1.
@@ -65,6 +30,7 @@ pub struct Options {
     /// The executor.
     pub engine: Engine,
     /// How many threads may compile. [`crate::analyse`] takes the executor's number instead.
+    #[serde(skip)]
     pub compiler_threads: usize,
     /// The source of random bits.
     pub generator: GeneratorKind,
@@ -74,21 +40,22 @@ pub struct Options {
     pub unchecked: bool,
     /// How many runs a worker takes at once, at least 1.
     pub batch_size: Option<u64>,
-    /// Whether each property gets runs of its own.
-    pub independent: bool,
     /// The level of the quantile to estimate of each reward, strictly between 0 and 1.
     pub quantile: Option<f64>,
     /// Whether the outcome of a reward carries its distribution.
     pub cdf: bool,
-    /// How the choices of a nondeterministic model are resolved.
-    pub search: crate::search::SearchOptions,
-    /// The method for rare events.
-    pub rare: crate::rare::RareOptions,
-    /// What concerns clocks.
-    pub timed: crate::timed::TimedOptions,
+    /// How programs treat time. The plan sets it.
+    #[serde(skip)]
+    pub timing: Timing,
+    /// A copy of the request's, for `search`.
+    #[serde(skip)]
+    pub search: crate::search::SearchSettings,
+    /// A copy of the request's, for `rare`.
+    #[serde(skip)]
+    pub rare: crate::rare::RareSettings,
 }
 
-impl Options {
+impl RunSettings {
     /// The confidence that was given, or 0.95.
     pub fn confidence_or_default(&self) -> f64 {
         self.confidence.unwrap_or(0.95)
@@ -97,5 +64,25 @@ impl Options {
     /// The width that was given, or 0.01, or 10% if it is relative.
     pub fn width_or_default(&self) -> f64 {
         self.width.unwrap_or(if self.relative { 0.1 } else { 0.01 })
+    }
+
+    /// How programs are to be made. A name in [`Self::without_passes`] that is no pass has no effect.
+    pub fn setup(&self) -> Setup {
+        let mut passes = Passes::default();
+        for name in &self.without_passes {
+            passes.disable(name);
+        }
+        Setup {
+            engine: self.engine,
+            generator: self.generator,
+            passes,
+            threads: self.compiler_threads.max(1),
+        }
+    }
+
+    /// The task of plain simulation. Sojourns last their mean unless a distribution is asked for.
+    pub fn task(&self, objectives: Vec<Objective>) -> Task {
+        let (mean_stays, timing) = (!self.cdf && self.quantile.is_none(), self.timing);
+        Task { mean_stays, timing, ..Task::simulate(objectives) }
     }
 }

@@ -11,7 +11,7 @@ use super::{Recorder, Schedulers, fingerprint};
 const MEMORY: u64 = 1 << 30;
 
 /// Who resolves the choices.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Mode {
     /// The best scheduler of all families.
     #[default]
@@ -29,7 +29,7 @@ pub enum Mode {
 }
 
 /// How hashed schedulers are compared (Budde, D'Argenio, Hartmanns and Sedwards 2020, section 4).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Sampling {
     /// Each is estimated in full, at a confidence that holds for all together.
     Plain,
@@ -42,8 +42,8 @@ pub enum Sampling {
 }
 
 /// The settings of a search. `None` leaves the choice to it.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct SearchOptions {
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct SearchSettings {
     /// Who resolves the choices.
     pub mode: Mode,
     /// How many hashed schedulers are sampled, at least 1.
@@ -55,14 +55,16 @@ pub struct SearchOptions {
     /// The bytes that a table may take.
     pub memory: Option<u64>,
     /// The schedulers to replay, whatever the mode.
+    #[serde(skip)]
     pub replay: Option<Arc<Schedulers>>,
     /// Takes the scheduler of each result.
+    #[serde(skip)]
     pub recorder: Option<Recorder>,
     /// The model's fingerprint, where [`Self::bind`] has needed it.
     pub model: Option<u64>,
 }
 
-impl SearchOptions {
+impl SearchSettings {
     /// Checks the names and the schedulers against the model. Call it on a deep stack.
     pub fn bind(&mut self, network: &Network) -> Result<(), String> {
         self.observed.as_deref().map(|names| view_of(network, names)).transpose()?;

@@ -1,7 +1,7 @@
 //! What the caller asks of importance sampling.
 
 /// What has a parameter, as `--tilt` names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum TiltKind {
     /// Each edge, destination and draw. Stays keep their distribution.
     Commands,
@@ -23,8 +23,8 @@ impl TiltKind {
 }
 
 /// The settings of importance sampling.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct TiltOptions {
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct TiltSettings {
     /// `None` leaves the choice to the method.
     pub kind: Option<TiltKind>,
     /// Factors to start from, by name, within [`Self::FACTORS`]. The others start at 1. Of two
@@ -36,7 +36,7 @@ pub struct TiltOptions {
     pub is_saved: bool,
 }
 
-impl TiltOptions {
+impl TiltSettings {
     /// The values that a factor can have.
     pub const FACTORS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
     /// The title of the outcome's table of parameters. Its rows begin with a name and a factor.

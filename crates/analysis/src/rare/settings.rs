@@ -1,7 +1,7 @@
 //! What the caller asks of the methods for rare events.
 
 /// A method for rare events, as `--rare` names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum RareMethod {
     /// Importance splitting.
     Splitting(SplittingMethod),
@@ -12,7 +12,7 @@ pub enum RareMethod {
 }
 
 /// A way to split runs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum SplittingMethod {
     /// A run is copied where it enters a level, and the copies end where they leave it downwards.
     Restart,
@@ -25,7 +25,7 @@ pub enum SplittingMethod {
 }
 
 /// How the thresholds between levels, and their splitting factors, are chosen.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Levels {
     /// So that one run is expected to go up from each level for each that enters it.
     #[default]
@@ -39,7 +39,7 @@ pub enum Levels {
 }
 
 /// The user's own importance function.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct GivenImportance {
     /// A property of the network that is an expression over the state.
     pub name: String,
@@ -48,8 +48,8 @@ pub struct GivenImportance {
 }
 
 /// The settings of the methods for rare events.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct RareOptions {
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct RareSettings {
     /// `None` is plain simulation.
     pub method: Option<RareMethod>,
     /// The runs of a level or of a round, at least 2.
@@ -59,5 +59,5 @@ pub struct RareOptions {
     /// `None` leaves the importance function to the analysis.
     pub importance: Option<GivenImportance>,
     /// For importance sampling.
-    pub tilt: super::TiltOptions,
+    pub tilt: super::TiltSettings,
 }
