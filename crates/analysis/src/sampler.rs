@@ -17,7 +17,7 @@ const STEPS_BEFORE_TUNING: u64 = 1 << 19;
 const POLL_STEPS: u64 = 1 << 14;
 
 impl From<Fault> for Failure {
-    fn from(Fault { message, run }: Fault) -> Self {
+    fn from(Fault { message, run, .. }: Fault) -> Self {
         Self::Fault { message, run }
     }
 }

@@ -11,7 +11,8 @@ use cranelift_frontend::FunctionBuilderContext;
 use cranelift_module::{FuncId, ModuleReloc};
 use jasmc_bytecode::{FunctionId, MAX_CALL_DEPTH, Verified};
 
-use crate::image::Tables;
+use crate::emit::Target;
+use crate::tables::Tables;
 use crate::{CompileError, emit};
 
 /// A function's code before linking.
@@ -26,11 +27,9 @@ pub(crate) struct MachineCode {
     frame_size: usize,
 }
 
-/// What emitting any function needs.
+/// Compiles the functions of one program.
 pub(crate) struct Compiler<'a> {
-    pub(crate) program: &'a Verified,
-    pub(crate) tables: &'a Tables,
-    pub(crate) isa: OwnedTargetIsa,
+    target: Target<'a>,
     listings: bool,
 }
 
@@ -40,16 +39,11 @@ impl<'a> Compiler<'a> {
         tables: &'a Tables,
         listings: bool,
     ) -> Result<Self, CompileError> {
-        Ok(Self { program, tables, isa: host_isa()?, listings })
+        Ok(Self { target: Target { program, tables, isa: host_isa()? }, listings })
     }
 
     pub(crate) fn isa(&self) -> OwnedTargetIsa {
-        self.isa.clone()
-    }
-
-    /// The trampoline's number follows those of the functions.
-    pub(crate) fn trampoline(&self) -> u32 {
-        self.program.functions.len() as u32
+        self.target.isa.clone()
     }
 
     /// The code of each function, and then of the trampoline.
@@ -59,9 +53,11 @@ impl<'a> Compiler<'a> {
         cancel: &AtomicBool,
     ) -> Result<Vec<MachineCode>, CompileError> {
         // The largest go first, so that the threads finish together.
-        let mut queue: Vec<u32> = (0..self.trampoline()).collect();
-        queue.sort_by_cached_key(|&number| Reverse(self.program.functions[number as usize].size()));
-        queue.push(self.trampoline());
+        let mut queue: Vec<u32> = (0..self.target.trampoline()).collect();
+        queue.sort_by_cached_key(|&number| {
+            Reverse(self.target.program.functions[number as usize].size())
+        });
+        queue.push(self.target.trampoline());
         let next = AtomicUsize::new(0);
         let work = || {
             let (mut context, mut scratch) = (Context::new(), FunctionBuilderContext::new());
@@ -80,7 +76,7 @@ impl<'a> Compiler<'a> {
             // If the system refuses a thread, the others do its share.
             let spawn = |_| std::thread::Builder::new().spawn_scoped(scope, work).ok();
             let workers: Vec<_> =
-                (1..threads.min(self.program.functions.len())).filter_map(spawn).collect();
+                (1..threads.min(self.target.program.functions.len())).filter_map(spawn).collect();
             let joined = workers.into_iter().map(|worker| {
                 worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
             });
@@ -101,12 +97,12 @@ impl<'a> Compiler<'a> {
     ) -> Result<MachineCode, CompileError> {
         context.clear();
         context.set_disasm(self.listings);
-        if number == self.trampoline() {
-            emit::trampoline(self, &mut context.func, scratch);
+        if number == self.target.trampoline() {
+            emit::trampoline(&self.target, &mut context.func, scratch);
         } else {
-            emit::function(self, FunctionId(number), &mut context.func, scratch);
+            emit::function(&self.target, FunctionId(number), &mut context.func, scratch);
         }
-        if let Err(error) = context.compile(&*self.isa, &mut ControlPlane::default()) {
+        if let Err(error) = context.compile(&*self.target.isa, &mut ControlPlane::default()) {
             return Err(CompileError::Failed(format!("f{number}: {:?}", error.inner)));
         }
         let code = context.compiled_code().expect("the function has just been compiled");
@@ -115,7 +111,8 @@ impl<'a> Compiler<'a> {
         let layout = code.buffer.frame_layout().expect("every function has a frame layout");
         Ok(MachineCode {
             bytes: code.code_buffer().to_vec(),
-            alignment: code.buffer.alignment.max(self.isa.function_alignment().preferred) as usize,
+            alignment: code.buffer.alignment.max(self.target.isa.function_alignment().preferred)
+                as usize,
             relocations: code.buffer.relocs().iter().map(relocation).collect(),
             listing: code.vcode.clone().unwrap_or_default(),
             frame_size: layout.frame_to_fp_offset as usize + 16,
@@ -126,11 +123,11 @@ impl<'a> Compiler<'a> {
     /// can put the trampoline's frame above its caller's.
     pub(crate) fn stack_size(&self, functions: &[MachineCode]) -> usize {
         const FOR_HELPERS: usize = 64 << 10;
-        let trampoline = functions[self.trampoline() as usize].frame_size;
+        let trampoline = functions[self.target.trampoline() as usize].frame_size;
         let (mut once, mut repeated) = (0, 0);
-        for (number, code) in (0..self.trampoline()).zip(functions) {
+        for (number, code) in (0..self.target.trampoline()).zip(functions) {
             let detour = if code.relocations.is_empty() { 0 } else { trampoline };
-            if self.program.effects(FunctionId(number)).recursive {
+            if self.target.program.effects(FunctionId(number)).recursive {
                 repeated = repeated.max(code.frame_size + detour);
             } else {
                 once += code.frame_size + detour;

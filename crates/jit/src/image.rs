@@ -1,6 +1,4 @@
-//! Compiled functions in executable memory, and the tables that they read.
-
-use std::sync::atomic::{AtomicUsize, Ordering};
+//! Compiled functions in executable memory.
 
 use cranelift_codegen::ir::Signature;
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -11,34 +9,13 @@ use jasmc_numeric::Generator;
 
 use crate::CompileError;
 use crate::compile::MachineCode;
+use crate::tables::Tables;
 
 /// A compiled function, by the convention in [`crate::emit`].
 pub(crate) type Entry = unsafe extern "C" fn(*mut u64, *mut Generator, u64) -> i64;
 
 /// Calls are relative, and must reach across all code. AArch64 has the least range.
 const MAX_CODE_SIZE: usize = if cfg!(target_arch = "aarch64") { 1 << 27 } else { 1 << 31 };
-
-/// Memory whose addresses are compiled in, so it is never resized.
-pub(crate) struct Tables {
-    data: Vec<u64>,
-    /// The addresses of functions, filled in by linking.
-    calls: Vec<Vec<AtomicUsize>>,
-}
-
-impl Tables {
-    pub(crate) fn new(program: &Program) -> Self {
-        let blank = |table: &Vec<FunctionId>| table.iter().map(|_| AtomicUsize::new(0)).collect();
-        Self { data: program.data.clone(), calls: program.tables.iter().map(blank).collect() }
-    }
-
-    pub(crate) fn data_address(&self, first: u32) -> usize {
-        self.data[first as usize..].as_ptr().expose_provenance()
-    }
-
-    pub(crate) fn table_address(&self, table: u32) -> usize {
-        self.calls[table as usize].as_ptr().expose_provenance()
-    }
-}
 
 /// Linked code. Dropping it frees the memory.
 pub(crate) struct Image {
@@ -84,11 +61,7 @@ impl Image {
             // SAFETY: the function is executable, and takes an `Entry`'s arguments or the first ones.
             image.entries.push(unsafe { std::mem::transmute::<*const u8, Entry>(address) });
         }
-        for (slot, callee) in
-            image.tables.calls.iter().flatten().zip(program.tables.iter().flatten())
-        {
-            slot.store(image.entry(*callee) as usize, Ordering::Relaxed);
-        }
+        image.tables.link(program, |callee| image.entry(callee) as usize);
         Ok(image)
     }
 

@@ -7,6 +7,7 @@ mod compile;
 mod emit;
 mod helpers;
 mod image;
+mod tables;
 
 #[cfg(test)]
 mod tests;
@@ -17,7 +18,8 @@ use jasmc_bytecode::{FunctionId, Verified};
 use jasmc_numeric::{Generator, GeneratorKind};
 
 use crate::compile::Compiler;
-use crate::image::{Image, Tables};
+use crate::image::Image;
+use crate::tables::Tables;
 
 /// The most stack, in bytes, that compiled code may need. A thread of 256 MB has enough.
 pub const MAX_STACK_SIZE: usize = 240 << 20;

@@ -5,7 +5,19 @@ use jasmc_network::{Expr, Network, Node, Type, Value, VarId, printable, quoted};
 
 use crate::code::Val;
 use crate::lowering::Lowering;
-use crate::{Layout, Lowered, Status};
+use crate::{Layout, Lowered, Status, Timing};
+
+/// What a caller may do about a fault.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum FaultKind {
+    /// The model or the property is wrong.
+    #[default]
+    Model,
+    /// A timelock, under [`crate::Timing::refuse_timelocks`].
+    Timelock,
+    /// A choice, under [`crate::Timing::refuse_choices`].
+    Choice,
+}
 
 /// What went wrong. Where a value is at fault, it is in [`Layout::culprit`].
 #[derive(Clone, Debug)]
@@ -23,6 +35,9 @@ pub(crate) enum Cause {
     NegativeBoundReward(Expr),
     /// A fault inside this call.
     Call(Expr),
+    Timelock,
+    /// What the choice is between.
+    Choice(String),
     Other(String),
 }
 
@@ -54,6 +69,15 @@ impl Lowering<'_> {
 }
 
 impl Lowered {
+    /// The kind of the fault at a site.
+    pub fn fault_kind(&self, site: u32) -> FaultKind {
+        match self.faults.0[site as usize].cause {
+            Cause::Timelock => FaultKind::Timelock,
+            Cause::Choice(_) => FaultKind::Choice,
+            _ => FaultKind::Model,
+        }
+    }
+
     /// The automaton, the edge and the cause of the fault that left `cells` behind.
     pub fn describe_fault(&self, site: u32, cells: &[u64]) -> String {
         let Site { edge, cause } = &self.faults.0[site as usize];
@@ -108,6 +132,8 @@ fn describe(cause: &Cause, network: &Network, layout: &Layout, cells: &[u64]) ->
             )
         }
         Cause::Call(expr) => format!("in {}: ", network.show(expr)),
+        Cause::Timelock => Timing::TIMELOCK.into(),
+        Cause::Choice(ref between) => format!("{} {between}", Timing::CHOICE),
         Cause::Other(ref text) => text.clone(),
     }
 }

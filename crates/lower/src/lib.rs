@@ -30,7 +30,7 @@ mod tilt;
 
 pub use clocked::{Abstracted, Abstraction, Delays, SchedulerClass, Timing, untimed};
 pub use code::Span;
-pub use fault::FaultSites;
+pub use fault::{FaultKind, FaultSites};
 pub use layout::{Layout, MonitorCells, Status, TapeCells, TransitionKind};
 pub use monitor::{Literal, Occurrences, Outlook};
 pub use passes::{Pass, Passes};

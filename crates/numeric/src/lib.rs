@@ -4,12 +4,12 @@
 //!
 //! Constant folding, the VM and the JIT all call these routines, which keeps them bit-identical.
 
-mod counting;
 mod distribution;
 mod function;
 mod generator;
 mod power;
 mod sample;
+mod uniform;
 mod xoshiro;
 mod ziggurat;
 

@@ -75,7 +75,7 @@ impl Ziggurat {
                 offset += TAIL;
             } else {
                 let (top, bottom) = (self.tops[layer], self.tops[layer + 1]);
-                let height = bottom + (top - bottom) * crate::generator::open_unit(draw());
+                let height = bottom + (top - bottom) * crate::uniform::open_unit(draw());
                 if x > 0.0 && height < libm::exp(-x) {
                     return offset + x;
                 }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jasmc_lower::{Occurrences, Purpose, Task, Unsupported};
 use jasmc_network::{Expr, Network, Objective, Reward, Scale, Stop};
 
-use crate::{Expander, Expansion, Explorer, Setup, Simulator, StateSet};
+use crate::{Expander, Expansion, Explorer, Scheduler, Setup, StateSet};
 
 /// The memory that one search may take for states.
 const MAX_BYTES: usize = 16 << 20;
@@ -198,13 +198,13 @@ impl Prober {
     /// A function of the objective, the valuation and the budget alone, unless `stop` is set.
     pub fn fate(
         &mut self,
-        simulator: &Simulator,
+        closure: &Closure,
+        scheduler: &Scheduler,
         objective: usize,
         valuation: &[u64],
         budget: u64,
         stop: &AtomicBool,
     ) -> Fate {
-        let Some(closure) = simulator.compiled.closure() else { return Fate::Open };
         if matches!(closure.questions[objective], Question::Unanswerable) {
             return Fate::Open;
         }
@@ -219,7 +219,7 @@ impl Prober {
         self.answers.resize(self.asked.len(), (None, 0));
         if matches!(self.answers[number], (None, tried) if tried < budget) {
             let expander = self.expander.get_or_insert_with(|| closure.explorer.expander());
-            expander.set_scheduler(&simulator.scheduler);
+            expander.set_scheduler(scheduler);
             let mut search = Search::new(expander, &closure.questions[objective], budget, stop);
             let fate = search.run(valuation);
             self.followed += cost * search.edges.len() as u64;

@@ -6,14 +6,15 @@
 //! [`Runner`] or [`Expander`] from it.
 
 mod closure;
+mod compiled;
 mod executable;
 mod explorer;
+mod fault;
 mod inspect;
 mod packing;
+mod pilot;
 mod probing;
-mod record;
 mod runner;
-mod sample;
 mod scheduler;
 mod simulator;
 mod states;
@@ -21,16 +22,16 @@ mod table;
 
 pub use executable::{Engine, Setup};
 pub use explorer::{Expander, Expansion, Explorer, Successor};
+pub use fault::Fault;
 pub use inspect::{Inspection, inspect};
 pub use jasmc_lower::{
-    Abstracted, Abstraction, Delays, Layout, Literal, Pass, Passes, Purpose, Resolution,
+    Abstracted, Abstraction, Delays, FaultKind, Layout, Literal, Pass, Passes, Purpose, Resolution,
     SchedulerClass, Task, Timing, TransitionKind, Unsupported,
 };
 pub use jasmc_lower::{Parameter, ParameterKind, Tilt, TiltCells};
 pub use packing::Packing;
-pub use record::{Firing, Record};
-pub use runner::{Fault, Pause, Runner};
-pub use sample::{Cut, Run, RunValue};
+pub use probing::Probing;
+pub use runner::{Cut, Firing, Pause, Record, Run, RunValue, Runner};
 pub use scheduler::{Policy, Scheduler, Situation};
 pub use simulator::Simulator;
 pub use states::StateSet;

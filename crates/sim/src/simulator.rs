@@ -1,58 +1,35 @@
 //! A compiled model with its objectives.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, OnceLock};
 
 use jasmc_lower::{Layout, Pass, Task, Unsupported};
 use jasmc_network::{Network, Objective, VarId};
 use jasmc_numeric::GeneratorKind;
 
-use crate::closure::Closure;
-use crate::executable::{Executable, Setup};
-use crate::probing::{Pilot, Probing};
+use crate::compiled::Compiled;
+use crate::pilot::Pilot;
 use crate::table::Question;
-use crate::{Runner, Scheduler};
+use crate::{Probing, Runner, Scheduler, Setup};
 
 /// The branch of the seed for all pilots, so that they see none of the estimate's runs.
 const PILOT_BRANCH: u64 = 1 << 17;
 
-/// What the clones of a simulator share.
-pub(crate) struct Compiled {
-    pub network: Arc<Network>,
-    pub task: Task,
-    pub setup: Setup,
-    pub executable: Arc<Executable>,
-    /// Made when a run first looks endless. `None` if the model cannot be enumerated.
-    closure: OnceLock<Option<Closure>>,
-}
-
-impl Compiled {
-    pub fn closure(&self) -> Option<&Closure> {
-        self.closure
-            .get_or_init(|| Closure::new(&self.network, &self.task, &self.setup).ok())
-            .as_ref()
-    }
-}
-
 /// A program that simulates runs. Clones share it.
 #[derive(Clone)]
 pub struct Simulator {
-    pub(crate) compiled: Arc<Compiled>,
-    pub(crate) scheduler: Scheduler,
-    pub(crate) probing: Probing,
+    compiled: Arc<Compiled>,
+    scheduler: Scheduler,
+    probing: Probing,
     /// `Some` if whole runs walk a memo.
-    pub(crate) question: Option<Arc<Question>>,
+    question: Option<Arc<Question>>,
 }
 
 impl Simulator {
     /// Lowers and compiles a task whose purpose is to simulate.
     pub fn new(network: &Arc<Network>, task: &Task, setup: &Setup) -> Result<Self, Unsupported> {
-        let executable = Arc::new(Executable::new(network, task, setup)?.compiled());
-        let (network, task) = (Arc::clone(network), task.clone());
-        let compiled =
-            Compiled { network, task, setup: *setup, executable, closure: OnceLock::new() };
         Ok(Self {
-            compiled: Arc::new(compiled),
+            compiled: Arc::new(Compiled::new(network, task, setup)?),
             scheduler: Scheduler::default(),
             probing: Probing::Wary,
             question: None,
@@ -112,7 +89,7 @@ impl Simulator {
 
     /// The memory for one thread.
     pub fn runner(&self) -> Runner {
-        Runner::new(self)
+        Runner::new(&self.compiled, &self.scheduler, self.probing, self.question.clone())
     }
 
     /// A simulator of the same distribution that is faster for many runs from `initial`. It comes
@@ -121,7 +98,8 @@ impl Simulator {
     #[must_use]
     pub fn tuned(&self, seed: u64, initial: &[u64], stop: &AtomicBool) -> Self {
         let seed = jasmc_numeric::derive_seed(seed, PILOT_BRANCH);
-        let (pilot, probing) = Pilot::choose(self, seed, initial, stop);
+        let runner = |probing| Self { probing, ..self.clone() }.runner();
+        let (pilot, probing) = Pilot::choose(&runner, seed, initial, stop);
         let mut tuned = Self { probing, ..self.clone() };
         let Compiled { network, task, setup, .. } = &*self.compiled;
         let random = pilot.is_random && self.scheduler.is_enumerable();

@@ -11,9 +11,8 @@ use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use jasmc_bytecode::{Effects, FunctionId, MAX_CALL_DEPTH, TOO_DEEP};
 
-use super::Emitter;
 use super::memory::{CONSTANT, WORD};
-use crate::compile::Compiler;
+use super::{Emitter, Target};
 
 const MAX_ARITY: usize = 3;
 /// Where the trampoline's slot holds its own address.
@@ -38,12 +37,12 @@ pub(super) fn arity(effects: Effects) -> usize {
     if effects.reaches_recursion { 3 } else { 1 + usize::from(effects.draws) }
 }
 
-pub(super) fn signature(compiler: &Compiler, arity: usize) -> Signature {
+pub(super) fn signature(target: &Target, arity: usize) -> Signature {
     let word = AbiParam::new(I64);
     Signature {
         params: vec![word; arity],
         returns: vec![word],
-        call_conv: compiler.isa.default_call_conv(),
+        call_conv: target.isa.default_call_conv(),
     }
 }
 
@@ -55,24 +54,24 @@ fn trampoline_signature() -> Signature {
     }
 }
 
-/// Fills an empty `target` with the trampoline.
+/// Fills an empty `output` with the trampoline.
 pub(crate) fn trampoline(
-    compiler: &Compiler,
-    target: &mut ir::Function,
+    target: &Target,
+    output: &mut ir::Function,
     scratch: &mut FunctionBuilderContext,
 ) {
-    target.signature = trampoline_signature();
-    let mut builder = FunctionBuilder::new(target, scratch);
+    output.signature = trampoline_signature();
+    let mut builder = FunctionBuilder::new(output, scratch);
     let words = super::enter(&mut builder)[2];
     let flags = MemFlagsData::trusted();
     let [callee, arguments @ ..]: [Value; MAX_ARITY + 1] =
         std::array::from_fn(|i| builder.ins().load(I64, flags, words, i as i32 * WORD));
-    let signature = builder.import_signature(signature(compiler, MAX_ARITY));
+    let signature = builder.import_signature(signature(target, MAX_ARITY));
     let call = builder.ins().call_indirect(signature, callee, &arguments);
     let result = builder.inst_results(call)[0];
     builder.ins().store(flags, result, words, 0);
     builder.ins().return_(&[]);
-    builder.finalize(compiler.isa.frontend_config());
+    builder.finalize(target.isa.frontend_config());
 }
 
 pub(super) fn stack_slot(builder: &mut FunctionBuilder, bytes: i32) -> StackSlot {
@@ -100,11 +99,11 @@ impl Emitter<'_> {
     }
 
     pub(super) fn call_function(&mut self, callee: FunctionId) -> Value {
-        self.call_with_effects(Callee::Near(callee), self.compiler.program.effects(callee))
+        self.call_with_effects(Callee::Near(callee), self.target.program.effects(callee))
     }
 
     pub(super) fn call_indexed(&mut self, table: u32, index: Value) -> Value {
-        let Compiler { program, tables, .. } = self.compiler;
+        let Target { program, tables, .. } = self.target;
         let base = self.int(tables.table_address(table) as i64);
         let entry = self.element(base, program.tables[table as usize].len(), index);
         let address = self.builder.ins().load(I64, CONSTANT, entry, 0);
@@ -126,7 +125,7 @@ impl Emitter<'_> {
     fn call(&mut self, callee: Callee, arguments: &[Value]) -> Value {
         let arity = arguments.len();
         let signature = *self.imports.signatures[arity]
-            .get_or_insert_with(|| self.builder.import_signature(signature(self.compiler, arity)));
+            .get_or_insert_with(|| self.builder.import_signature(signature(self.target, arity)));
         let call = match callee {
             Callee::Near(function) => {
                 let function = self.import(function.0, signature);
@@ -164,7 +163,7 @@ impl Emitter<'_> {
         let words = cursor.ins().stack_addr(I64, slot, 0);
         cursor.ins().stack_store(I64, words, slot, OWN_ADDRESS);
         let signature = self.builder.import_signature(trampoline_signature());
-        (self.import(self.compiler.trampoline(), signature), slot)
+        (self.import(self.target.trampoline(), signature), slot)
     }
 
     pub(super) fn fill(&mut self, slot: StackSlot, words: &[Value]) {

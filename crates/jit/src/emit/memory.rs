@@ -49,7 +49,7 @@ impl Emitter<'_> {
                 (self.regions.cells, self.element(cells, len as usize, index), first as i32 * WORD)
             }
             Address::Data { first, len, .. } => {
-                let base = self.int(self.compiler.tables.data_address(first) as i64);
+                let base = self.int(self.target.tables.data_address(first) as i64);
                 (CONSTANT, self.element(base, len as usize, index), 0)
             }
         }

@@ -29,11 +29,26 @@ mod variables;
 
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, Value};
+use cranelift_codegen::isa::OwnedTargetIsa;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
-use jasmc_bytecode::{BlockId, Effects, Function, FunctionId, Instruction, Register};
+use jasmc_bytecode::{BlockId, Effects, Function, FunctionId, Instruction, Register, Verified};
 
 pub(crate) use self::call::trampoline;
-use crate::compile::Compiler;
+use crate::tables::Tables;
+
+/// What emitting any function needs.
+pub(crate) struct Target<'a> {
+    pub program: &'a Verified,
+    pub tables: &'a Tables,
+    pub isa: OwnedTargetIsa,
+}
+
+impl Target<'_> {
+    /// The trampoline's number follows those of the functions.
+    pub(crate) fn trampoline(&self) -> u32 {
+        self.program.functions.len() as u32
+    }
+}
 
 /// How a register of the bytecode is held.
 #[derive(Clone, Copy)]
@@ -44,7 +59,7 @@ enum Binding {
 }
 
 struct Emitter<'a> {
-    compiler: &'a Compiler<'a>,
+    target: &'a Target<'a>,
     function: &'a Function,
     builder: FunctionBuilder<'a>,
     /// By the registers' positions.
@@ -63,19 +78,19 @@ struct Emitter<'a> {
     cold_exit: Option<ir::Block>,
 }
 
-/// Fills an empty `target`.
+/// Fills an empty `output`.
 pub(crate) fn function(
-    compiler: &Compiler,
+    target: &Target,
     id: FunctionId,
-    target: &mut ir::Function,
+    output: &mut ir::Function,
     scratch: &mut FunctionBuilderContext,
 ) {
-    let function = &compiler.program.functions[id.0 as usize];
-    let outline = compiler.program.outline(id);
-    let effects = compiler.program.effects(id);
-    target.signature = call::signature(compiler, call::arity(effects));
-    let regions = memory::Regions::new(target);
-    let mut builder = FunctionBuilder::new(target, scratch);
+    let function = &target.program.functions[id.0 as usize];
+    let outline = target.program.outline(id);
+    let effects = target.program.effects(id);
+    output.signature = call::signature(target, call::arity(effects));
+    let regions = memory::Regions::new(output);
+    let mut builder = FunctionBuilder::new(output, scratch);
     let parameters = enter(&mut builder);
     // Those that are not passed are not used either.
     let arguments = std::array::from_fn(|i| parameters[i.min(parameters.len() - 1)]);
@@ -88,7 +103,7 @@ pub(crate) fn function(
         bindings[position] = bindings[representative];
     }
     let mut emitter = Emitter {
-        compiler,
+        target,
         function,
         builder,
         bindings,
@@ -102,7 +117,7 @@ pub(crate) fn function(
     };
     emitter.body(&outline.order, effects);
     emitter.finish_cold_exit();
-    emitter.builder.finalize(compiler.isa.frontend_config());
+    emitter.builder.finalize(target.isa.frontend_config());
 }
 
 /// Starts the entry block, and gives the function's parameters.

@@ -48,7 +48,7 @@ impl Emitter<'_> {
     }
 
     fn is_inline(&self) -> bool {
-        self.compiler.program.generator == GeneratorKind::Xoshiro
+        self.target.program.generator == GeneratorKind::Xoshiro
     }
 
     /// Takes the state into registers if the function loops and draws. Without a loop, each draw

@@ -2,7 +2,6 @@
 
 use jasmc_network::{Objective, Optimum, Stop, Type};
 
-use super::Timing;
 use crate::Status;
 use crate::code::Val;
 use crate::fault::Cause;
@@ -19,7 +18,7 @@ impl Lowering<'_> {
     /// Time cannot pass and no transition is enabled, so the path ends here.
     pub fn timelock(&mut self) {
         if self.task.timing.refuse_timelocks {
-            return self.fault(Cause::Other(Timing::TIMELOCK.into()), None);
+            return self.fault(Cause::Timelock, None);
         }
         self.stop_time();
     }
@@ -67,7 +66,7 @@ impl Lowering<'_> {
     pub fn refuse_choice(&mut self, open: Val, between: &str) {
         let refused = self.task.timing.refuse_choices && self.clocks.is_some();
         if refused && self.task.resolution == crate::Resolution::Uniform {
-            self.fault_if(open, Cause::Other(format!("{} {between}", Timing::CHOICE)), None);
+            self.fault_if(open, Cause::Choice(between.into()), None);
         }
     }
 }

@@ -42,10 +42,10 @@ pub struct Timing {
     pub delays: Delays,
     /// What a scheduler sees, unless [`crate::Task::features`] says.
     pub class: SchedulerClass,
-    /// Makes a choice that [`crate::Resolution::Uniform`] would resolve a fault, whose message
-    /// starts with [`Self::CHOICE`].
+    /// Makes a choice that [`crate::Resolution::Uniform`] would resolve a fault of the kind
+    /// [`crate::FaultKind::Choice`].
     pub refuse_choices: bool,
-    /// Makes a timelock a fault, whose message starts with [`Self::TIMELOCK`].
+    /// Makes a timelock a fault of the kind [`crate::FaultKind::Timelock`].
     pub refuse_timelocks: bool,
     /// The optimum that a scheduler is to approach. A run in which time stops then gets the value
     /// that is worst for it, because only schedulers that let time pass count.

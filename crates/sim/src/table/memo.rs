@@ -19,7 +19,7 @@ const MAX_CHAIN: u32 = 256;
 
 /// Why a node has no columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) enum End {
+pub(crate) enum End {
     #[default]
     Unexpanded,
     Goal,
@@ -33,7 +33,7 @@ pub(super) enum End {
 
 /// What follows on entering a state: forced steps, a stay, and a random step or an end.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Node {
+pub(crate) struct Node {
     /// The first column. Where there is none: the state after the forced steps.
     pub first: u32,
     pub columns: u32,
@@ -50,7 +50,7 @@ pub(super) struct Node {
 
 /// A column of an alias table.
 #[derive(Clone, Copy)]
-pub(super) struct Column {
+pub(crate) struct Column {
     /// The share, of 2^64, of the first target.
     pub share: u64,
     pub targets: [u32; 2],
@@ -64,13 +64,13 @@ struct Transition {
 
 /// One thread's memo. A node has the number of its state.
 pub(crate) struct Memo {
-    pub(super) question: Arc<Question>,
-    pub(super) nodes: Vec<Node>,
-    pub(super) columns: Vec<Column>,
+    pub(crate) question: Arc<Question>,
+    pub(crate) nodes: Vec<Node>,
+    pub(crate) columns: Vec<Column>,
     /// The step and exit rewards of each column's targets, if the objective has any.
-    pub(super) rewards: Vec<[f64; 2]>,
+    pub(crate) rewards: Vec<[f64; 2]>,
     /// The calls of the explorer so far.
-    pub(super) calls: u64,
+    pub(crate) calls: u64,
     states: StateSet,
     /// For each state whether its node is complete and stands for no forced step.
     shared: Vec<bool>,
@@ -97,7 +97,7 @@ impl Memo {
         }
     }
 
-    pub(super) fn node_of(&mut self, valuation: &[u64]) -> u32 {
+    pub(crate) fn node_of(&mut self, valuation: &[u64]) -> u32 {
         self.question.packing.pack(valuation, &mut self.packed);
         let node = self.states.insert(&self.packed).0;
         self.grow();
@@ -109,14 +109,14 @@ impl Memo {
         self.shared.resize(self.states.len(), false);
     }
 
-    pub(super) fn valuation(&self, node: u32) -> Vec<u64> {
+    pub(crate) fn valuation(&self, node: u32) -> Vec<u64> {
         let mut valuation = Vec::new();
         self.question.packing.unpack(self.states.get(node), &mut valuation);
         valuation
     }
 
     /// Empties a full memo, and renumbers the nodes that are in use.
-    pub(super) fn make_room<'n>(&mut self, in_use: impl Iterator<Item = &'n mut u32>) {
+    pub(crate) fn make_room<'n>(&mut self, in_use: impl Iterator<Item = &'n mut u32>) {
         let tables = size_of_val(&self.nodes[..])
             + size_of_val(&self.columns[..])
             + size_of_val(&self.rewards[..]);
@@ -132,7 +132,7 @@ impl Memo {
     }
 
     /// Fills in a node.
-    pub(super) fn expand(&mut self, start: u32) {
+    pub(crate) fn expand(&mut self, start: u32) {
         let (mut state, mut steps, mut reward) = (start, 0, 0.0);
         while !self.shared[state as usize] {
             let mut node = self.visit(state);

@@ -8,7 +8,7 @@ use crate::{Explorer, Packing, Setup};
 
 /// What the value of a run is.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Answer {
+pub(crate) enum Answer {
     /// The first value in a goal state, and the second for any other end.
     Truth(f64, f64),
     /// The reward collected.
@@ -19,7 +19,7 @@ pub(super) enum Answer {
 
 /// Where the explorer puts what an objective reads.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Positions {
+pub(crate) struct Positions {
     pub goal: Option<usize>,
     pub left: Option<usize>,
     pub time_reward: Option<usize>,
@@ -29,18 +29,18 @@ pub(super) struct Positions {
 
 /// An objective, with an explorer for it.
 pub(crate) struct Question {
-    pub(super) explorer: Explorer,
-    pub(super) packing: Packing,
-    pub(super) answer: Answer,
-    pub(super) positions: Positions,
+    pub(crate) explorer: Explorer,
+    pub(crate) packing: Packing,
+    pub(crate) answer: Answer,
+    pub(crate) positions: Positions,
     /// Whether the explorer's first step value is a reward.
-    pub(super) has_step_reward: bool,
+    pub(crate) has_step_reward: bool,
     /// The run ends once it has taken this many steps.
-    pub(super) last_step: Option<u64>,
+    pub(crate) last_step: Option<u64>,
     /// The run ends at this time.
-    pub(super) deadline: f64,
+    pub(crate) deadline: f64,
     /// Whether each stay lasts its mean.
-    pub(super) mean_stays: bool,
+    pub(crate) mean_stays: bool,
 }
 
 impl Question {
@@ -115,7 +115,7 @@ impl Question {
     }
 
     /// Whether the lengths of stays matter.
-    pub(super) fn is_timed(&self) -> bool {
+    pub(crate) fn is_timed(&self) -> bool {
         self.deadline.is_finite() || self.positions.time_reward.is_some()
     }
 }

@@ -1,12 +1,14 @@
 //! The domains of the distributions, and their samplers.
 
+mod counting;
+
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use rand_distr::{Distribution as _, StandardNormal};
 
-use crate::generator::open_unit;
 use crate::power::WHOLE_LIMIT;
-use crate::{Distribution, Generator, counting};
+use crate::uniform::open_unit;
+use crate::{Distribution, Generator};
 
 fn is_whole(x: f64, least: f64) -> bool {
     (least..=WHOLE_LIMIT).contains(&x) && x as i64 as f64 == x
@@ -159,7 +161,7 @@ impl Distribution {
 
 /// A uniform real strictly between 0 and 1.
 #[inline]
-pub(crate) fn unit(generator: &mut Generator) -> f64 {
+fn unit(generator: &mut Generator) -> f64 {
     open_unit(generator.next_u64())
 }
 
@@ -168,7 +170,7 @@ fn angle(generator: &mut Generator) -> f64 {
     PI * (unit(generator) - 0.5)
 }
 
-pub(crate) fn normal(generator: &mut Generator) -> f64 {
+fn normal(generator: &mut Generator) -> f64 {
     StandardNormal.sample(generator)
 }
 
@@ -191,7 +193,7 @@ fn triangular(low: f64, high: f64, mode: f64, generator: &mut Generator) -> f64 
 }
 
 /// The gamma distribution with scale 1, and 0 for the shape 0.
-pub(crate) fn gamma(shape: f64, generator: &mut Generator) -> f64 {
+fn gamma(shape: f64, generator: &mut Generator) -> f64 {
     rand_distr::Gamma::new(shape, 1.0).map_or(0.0, |gamma| gamma.sample(generator))
 }
 

@@ -2,7 +2,8 @@
 
 use jasmc_lower::Status;
 
-use crate::{Fault, Runner};
+use super::Runner;
+use crate::Fault;
 
 /// One instance's part in a transition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

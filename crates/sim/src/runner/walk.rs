@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jasmc_lower::Status;
 use jasmc_numeric::{Xoshiro, derive_seed};
 
-use super::memo::{End, Memo, Node};
-use super::question::Answer;
-use crate::{Cut, Fault, Run, RunValue, Runner};
+use super::{Cut, Run, RunValue, Runner};
+use crate::Fault;
+use crate::table::{Answer, End, Memo, Node};
 
 const LANES: usize = 4;
 
@@ -17,6 +17,16 @@ const BATCH: u64 = 512;
 
 /// The stop flag is read after this many steps of one run.
 const POLL_STEPS: u64 = 1 << 16;
+
+/// The pilot starts with this much work, in calls of the explorer or hundreds of steps, and doubles.
+const FIRST_ROUND: u64 = 2_000;
+
+/// The pilot gives up after a round of this much work.
+const LAST_ROUND: u64 = 64_000;
+
+/// The memo pays once it takes this many steps for each call of the explorer. A call costs as
+/// much as some thirty compiled steps, but calls get rarer as the memo fills.
+const STEPS_FOR_A_CALL: u64 = 12;
 
 /// A run under way.
 #[derive(Clone)]
@@ -88,7 +98,7 @@ const EXPIRED: u64 = 0;
 
 impl Walk<'_> {
     fn lane(&self, run: u64) -> Lane {
-        let probe = self.runner.simulator.probing.first();
+        let probe = self.runner.probing.first();
         let due = probe.min(self.memo.question.last_step.unwrap_or(u64::MAX));
         let generator = Xoshiro::for_run(self.seed, run);
         Lane { generator, node: self.origin, steps: 0, due, time: 0.0, reward: 0.0, run, probe }
@@ -199,13 +209,23 @@ impl Walk<'_> {
 
     /// Looks for a closed set around a long run, if that is due.
     fn probe(&mut self, index: usize) -> Option<f64> {
-        let (lane, Runner { prober, simulator, .. }) = (&mut self.lanes[index], &mut *self.runner);
+        let (lane, runner) = (&mut self.lanes[index], &mut *self.runner);
         let mut value = None;
         if lane.steps >= lane.probe {
-            lane.probe = lane.steps.saturating_mul(2);
+            lane.probe = runner.probing.next(lane.steps);
             let (valuation, budget) =
-                (self.memo.valuation(lane.node), simulator.probing.budget(lane.steps));
-            value = prober.fate(simulator, 0, &valuation, budget, self.stop).value(lane.reward);
+                (self.memo.valuation(lane.node), runner.probing.budget(lane.steps));
+            value = runner.compiled.closure().and_then(|closure| {
+                let proof = runner.prober.fate(
+                    closure,
+                    &runner.scheduler,
+                    0,
+                    &valuation,
+                    budget,
+                    self.stop,
+                );
+                proof.value(lane.reward)
+            });
         }
         lane.due = lane
             .probe
@@ -257,11 +277,9 @@ impl Runner {
         stop: &AtomicBool,
         work: impl FnOnce(&mut Walk) -> T,
     ) -> Option<T> {
-        let question = self.simulator.question.as_ref()?;
-        let mut memo = self
-            .memo
-            .take()
-            .unwrap_or_else(|| Box::new(Memo::new(question, &self.simulator.scheduler)));
+        let question = self.question.as_ref()?;
+        let mut memo =
+            self.memo.take().unwrap_or_else(|| Box::new(Memo::new(question, &self.scheduler)));
         let origin = memo.node_of(initial);
         let lanes = Vec::new();
         let result = work(&mut Walk {
@@ -307,9 +325,30 @@ impl Runner {
         })
     }
 
+    /// Whether a memo is faster than the compiled step, going by the share of steps that miss it.
+    pub(crate) fn memo_pays(&mut self, seed: u64, initial: &[u64], stop: &AtomicBool) -> bool {
+        let (mut run, mut round, mut before) = (0, FIRST_ROUND, 0.0);
+        while round <= LAST_ROUND {
+            let Some((steps, calls)) = self.rehearse(seed, &mut run, initial, round, stop) else {
+                return false;
+            };
+            let gain = steps as f64 / (calls * STEPS_FOR_A_CALL + 1) as f64;
+            // At best the gain triples from round to round.
+            let hopeless = gain * (LAST_ROUND as f64 / round as f64).powf(1.6) < 1.0;
+            if gain >= 1.0 && gain >= 1.2 * before && round > FIRST_ROUND || calls == 0 {
+                return true;
+            }
+            if hopeless {
+                return false;
+            }
+            (round, before) = (2 * round, gain);
+        }
+        before >= 3.0
+    }
+
     /// Makes runs from number `run` on for about `effort`, and gives their steps and the calls of
     /// the explorer. `None` after a fault.
-    pub(super) fn rehearse(
+    fn rehearse(
         &mut self,
         seed: u64,
         run: &mut u64,

@@ -1,48 +1,23 @@
 //! One run at a time, step by step.
 
+mod drive;
+mod record;
+mod sample;
+mod walk;
+
+use std::sync::Arc;
+
 use jasmc_lower::{Layout, Status};
-use jasmc_network::quoted;
 use jasmc_numeric::Generator;
-use serde::{Deserialize, Serialize};
 
+pub use self::drive::Cut;
+pub use self::record::{Firing, Record};
+pub use self::sample::{Run, RunValue};
 use crate::closure::Prober;
+use crate::compiled::Compiled;
 use crate::executable::Machine;
-use crate::table::Memo;
-use crate::{Policy, Scheduler, Simulator, Situation};
-
-/// A fault of the model.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-#[error("{message}")]
-pub struct Fault {
-    /// Names the automaton, the edge, the cause and the state.
-    pub message: String,
-    /// The run that met it, where runs have numbers.
-    pub run: Option<u64>,
-}
-
-impl Fault {
-    /// What stands between the cause and the state in a message.
-    pub const STATE: &str = ", in the state ";
-
-    /// The fault that a machine has just met in this valuation.
-    pub(crate) fn new(machine: &Machine, site: u32, valuation: &[u64]) -> Self {
-        Self::in_state(machine, machine.describe_fault(site), valuation)
-    }
-
-    pub(crate) fn in_state(machine: &Machine, cause: String, valuation: &[u64]) -> Self {
-        let lowered = machine.lowered();
-        let mut message =
-            format!("{cause}{}{}", Self::STATE, lowered.network.show_state(valuation));
-        let variables = lowered.dropped.iter().map(|id| &lowered.network.variables[id.index()]);
-        let lasting =
-            variables.filter(|variable| variable.kind != jasmc_network::VariableKind::Transient);
-        let stale: Vec<String> = lasting.take(20).map(|variable| quoted(&variable.name)).collect();
-        if !stale.is_empty() {
-            message += &format!(" (the run kept no track of {})", stale.join(", "));
-        }
-        Self { message, run: None }
-    }
-}
+use crate::table::{Memo, Question};
+use crate::{Fault, Policy, Probing, Scheduler, Situation};
 
 /// Why [`Runner::advance`] returned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,25 +34,39 @@ pub enum Pause {
 
 /// Simulates, on one thread.
 pub struct Runner {
-    pub(crate) simulator: Simulator,
-    pub(crate) machine: Machine,
-    pub(crate) prober: Prober,
+    compiled: Arc<Compiled>,
+    scheduler: Scheduler,
+    machine: Machine,
+    probing: Probing,
+    prober: Prober,
+    /// The valuation when a look for a closed set was last due.
+    earlier: Vec<u64>,
     policy: Option<Box<dyn Policy>>,
     /// The state in which the runs of a sample start.
-    pub(crate) origin: Vec<u64>,
-    /// Made on first use, if the simulator has a question for one.
-    pub(crate) memo: Option<Box<Memo>>,
+    origin: Vec<u64>,
+    /// `Some` if whole runs walk a memo, which is made on first use.
+    question: Option<Arc<Question>>,
+    memo: Option<Box<Memo>>,
 }
 
 impl Runner {
-    pub(crate) fn new(simulator: &Simulator) -> Self {
-        let mut machine = Machine::new(&simulator.compiled.executable);
-        simulator.scheduler.install(&mut machine);
+    pub(crate) fn new(
+        compiled: &Arc<Compiled>,
+        scheduler: &Scheduler,
+        probing: Probing,
+        question: Option<Arc<Question>>,
+    ) -> Self {
+        let mut machine = Machine::new(&compiled.executable);
+        scheduler.install(&mut machine);
         Self {
-            simulator: simulator.clone(),
+            compiled: Arc::clone(compiled),
+            scheduler: scheduler.clone(),
+            probing,
+            question,
+            earlier: Vec::new(),
             machine,
             prober: Prober::default(),
-            policy: simulator.scheduler.fork_policy(),
+            policy: scheduler.fork_policy(),
             origin: Vec::new(),
             memo: None,
         }
@@ -86,7 +75,7 @@ impl Runner {
     /// Changes the scheduler.
     pub fn set_scheduler(&mut self, scheduler: &Scheduler) {
         scheduler.install(&mut self.machine);
-        self.simulator.scheduler.clone_from(scheduler);
+        self.scheduler.clone_from(scheduler);
         self.policy = scheduler.fork_policy();
         self.prober.forget();
         self.memo = None;
@@ -113,7 +102,8 @@ impl Runner {
         }
     }
 
-    /// Takes up to `allowance` steps, and at least one.
+    /// Takes up to `allowance` steps, and at least one. Unlike [`Self::drive`], it does not notice
+    /// that a run is caught in a closed set.
     pub fn advance(&mut self, allowance: u64) -> Result<Pause, Fault> {
         let limit = self.steps().saturating_add(allowance);
         loop {
@@ -133,7 +123,7 @@ impl Runner {
 
     /// Calls the program, and answers the choices that the scheduler's policy can.
     #[inline]
-    pub(crate) fn advance_to(&mut self, limit: u64) -> Status {
+    fn advance_to(&mut self, limit: u64) -> Status {
         self.machine.set(self.machine.layout.limit, limit.min(i64::MAX as u64));
         loop {
             let status = self.machine.advance();

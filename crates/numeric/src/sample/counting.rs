@@ -4,8 +4,8 @@
 
 use rand_distr::Distribution as _;
 
+use super::{gamma, normal, unit};
 use crate::Generator;
-use crate::sample::{gamma, normal, unit};
 
 /// Up to this size, rand_distr's comparisons of logarithms lose at most about 1e-8 to rounding.
 const MODERATE: f64 = 1e7;
