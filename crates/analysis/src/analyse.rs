@@ -9,9 +9,9 @@ use jasmc_network::{Network, Property, with_deep_stack};
 use crate::estimator::{Estimation, Failure, Start};
 use crate::filter::Filtering;
 use crate::initial::InitialStates;
-use crate::method::{estimator, shares_runs};
+use crate::plan::{estimator, shares_runs};
 use crate::shared::{self, Simple};
-use crate::term::Plan;
+use crate::term::PreparedTerm;
 use crate::{Outcome, Request, Status, Verdict, rules};
 
 /// What the analyses of one call of the program have in common.
@@ -113,8 +113,8 @@ fn analyse_one(
         });
     }
     estimation.executor.announce(&property.name);
-    let mut plan = plan(network, query, request)?;
-    Filtering { network, initial, plan: &mut plan }.evaluate(query.filter, estimation)
+    let mut term = prepare(network, query, request)?;
+    Filtering { network, initial, term: &mut term }.evaluate(query.filter, estimation)
 }
 
 fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
@@ -127,12 +127,12 @@ fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
         }
 }
 
-fn plan<'a>(
+fn prepare<'a>(
     network: &'a Arc<Network>,
     query: &jasmc_network::Query,
     request: &Request,
-) -> Result<Plan<'a>, Failure> {
-    Plan::new(network, &query.term, &|optimum, objective| {
+) -> Result<PreparedTerm<'a>, Failure> {
+    PreparedTerm::new(network, &query.term, &|optimum, objective| {
         estimator(network, optimum, objective, request)
     })
 }
@@ -153,7 +153,7 @@ pub fn check(network: &Arc<Network>, request: &Request) -> Result<Checked, Strin
         let initial = InitialStates::new(network)?;
         let refusal = |property: &Property| {
             let query = property.query.as_ref().map_err(Failure::unsupported);
-            match query.and_then(|query| plan(network, query, request)) {
+            match query.and_then(|query| prepare(network, query, request)) {
                 Ok(_) => Ok(None),
                 Err(Failure::Unsupported(reason)) => Ok(Some(reason)),
                 Err(Failure::Fault { message, .. }) => Err(message),

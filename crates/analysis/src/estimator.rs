@@ -1,11 +1,12 @@
 //! The seam between properties and methods: one measure, estimated from one start.
 
 use jasmc_executor::Executor;
-use jasmc_network::Relation;
+use jasmc_sim::{Fault, FaultKind};
 use serde::{Deserialize, Serialize};
 
 use crate::initial::{InitialStates, Valuation};
 use crate::random::{branch_seed, generator, named_seed};
+pub use crate::threshold::Threshold;
 use crate::{Outcome, RunSettings, Status};
 
 /// Where runs begin.
@@ -32,14 +33,6 @@ impl<'a> Start<'a> {
             }
         }
     }
-}
-
-/// `measure RELATION bound`, where the relation is an inequality.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[expect(missing_docs, reason = "described above")]
-pub struct Threshold {
-    pub relation: Relation,
-    pub bound: f64,
 }
 
 /// What is asked of an [`Estimator`].
@@ -111,13 +104,21 @@ pub enum Failure {
         message: String,
         /// The run that met it.
         run: Option<u64>,
+        /// Whether it is the model's, or one that the program was asked to raise.
+        kind: FaultKind,
     },
+}
+
+impl From<Fault> for Failure {
+    fn from(Fault { message, run, kind }: Fault) -> Self {
+        Self::Fault { message, run, kind }
+    }
 }
 
 impl Failure {
     /// A fault that belongs to no run.
     pub fn fault(message: impl ToString) -> Self {
-        Self::Fault { message: message.to_string(), run: None }
+        Self::Fault { message: message.to_string(), run: None, kind: FaultKind::Model }
     }
 
     /// A refusal.
@@ -128,7 +129,7 @@ impl Failure {
     pub(crate) fn into_outcome(self) -> Outcome {
         match self {
             Self::Unsupported(reason) => Outcome::without_result("", Status::Unsupported, reason),
-            Self::Fault { message, run } => {
+            Self::Fault { message, run, .. } => {
                 Outcome { faulty_run: run, ..Outcome::without_result("", Status::Error, message) }
             }
         }
@@ -146,9 +147,9 @@ pub struct Screening {
     pub steps: u64,
 }
 
-/// A method for one measure of one model. It keeps its compiled code from request to request.
+/// A method for one measure of one model. It keeps its compiled code from call to call.
 pub trait Estimator {
-    /// An estimate with its interval, and a verdict if the request has a threshold.
+    /// An estimate with its interval, and a verdict if the estimation has a threshold.
     ///
     /// When time is up the status is [`Status::Interrupted`], and what is reported still holds.
     /// An outcome with [`Outcome::optimum`] is about the scheduler that was found, its verdict
@@ -156,7 +157,7 @@ pub trait Estimator {
     /// property's name and the seconds.
     fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure>;
 
-    /// Rough values in `states`, from the request's number of runs in each.
+    /// Rough values in `states`, from the estimation's number of runs in each.
     fn screen(
         &mut self,
         states: &[Valuation],

@@ -4,7 +4,7 @@
 //!
 //! [`analyse`] takes a property apart: its filter over the initial states, then its term, down to
 //! single measures from single states. Each of those goes to an [`estimator::Estimator`], which
-//! [`method`] chooses. All runs are made through the executor.
+//! `plan` chooses. All runs are made through the executor.
 
 mod analyse;
 mod combine;
@@ -15,9 +15,9 @@ mod graph;
 pub mod initial;
 mod interval;
 pub mod long_run;
-pub mod method;
 mod outcome;
 pub mod plain;
+mod plan;
 pub mod random;
 pub mod range;
 pub mod rare;
@@ -28,6 +28,7 @@ pub mod search;
 mod settings;
 mod shared;
 mod term;
+mod threshold;
 pub mod timed;
 pub mod trace;
 

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use jasmc_network::Optimum;
+use jasmc_network::{Objective, Optimum};
 use jasmc_stats::{Guarantee, Interval, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -31,6 +31,13 @@ pub enum Quantity {
     Probability,
     /// Any other number.
     Value,
+}
+
+impl Quantity {
+    /// The kind of an objective's expectation.
+    pub fn of(objective: &Objective) -> Self {
+        if objective.is_probability() { Self::Probability } else { Self::Value }
+    }
 }
 
 /// A value in a [`Detail`] or a [`Table`].

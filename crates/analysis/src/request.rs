@@ -7,6 +7,9 @@ use crate::search::SearchSettings;
 use crate::settings::RunSettings;
 use crate::timed::TimedSettings;
 
+/// Ten million states and more fit, and a laptop has it to spare.
+const DEFAULT_MEMORY: u64 = 1 << 30;
+
 /// Whether bounds from explored states may give the interval.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum NumericalUse {
@@ -29,6 +32,8 @@ pub struct Request {
     pub independent: bool,
     /// Whether bounds from explored states may give the interval.
     pub numerical: NumericalUse,
+    /// The bytes that explored states may take.
+    pub memory: Option<u64>,
     /// How the choices of a nondeterministic model are resolved.
     pub search: SearchSettings,
     /// The method for rare events.
@@ -42,6 +47,13 @@ impl Request {
     pub fn run_settings(&self) -> RunSettings {
         let is_uniform = self.search.mode == crate::search::Mode::Uniform;
         let (search, rare) = (self.search.clone(), self.rare.clone());
-        RunSettings { timing: self.timed.timing(is_uniform), search, rare, ..self.settings.clone() }
+        let memory = self.memory.unwrap_or(DEFAULT_MEMORY);
+        RunSettings {
+            memory,
+            timing: self.timed.timing(is_uniform),
+            search,
+            rare,
+            ..self.settings.clone()
+        }
     }
 }

@@ -16,12 +16,6 @@ const STEPS_BEFORE_TUNING: u64 = 1 << 19;
 /// A run that is advanced piece by piece reads the stop flag after this many steps.
 const POLL_STEPS: u64 = 1 << 14;
 
-impl From<Fault> for Failure {
-    fn from(Fault { message, run, .. }: Fault) -> Self {
-        Self::Fault { message, run }
-    }
-}
-
 /// What some runs took.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Effort {
@@ -113,6 +107,7 @@ impl Runner<'_> {
                      such runs widen the interval with --max-run-length-as-end"
                 ),
                 run: Some(run),
+                kind: jasmc_sim::FaultKind::Model,
             }),
             (None, Err(Cut::Fault(fault))) => Err(fault.into()),
             (None, _) => Ok(Effort {

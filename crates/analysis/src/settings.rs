@@ -44,6 +44,9 @@ pub struct RunSettings {
     pub quantile: Option<f64>,
     /// Whether the outcome of a reward carries its distribution.
     pub cdf: bool,
+    /// The bytes that explored states may take. The plan sets it.
+    #[serde(skip)]
+    pub memory: u64,
     /// How programs treat time. The plan sets it.
     #[serde(skip)]
     pub timing: Timing,

@@ -6,12 +6,12 @@ use std::time::Instant;
 use jasmc_network::{Filter, Network, Objective, Query, Term};
 
 use crate::Outcome;
+use crate::Quantity;
 use crate::estimator::{Estimation, Failure, Threshold};
 use crate::interval::mirrored;
 use crate::plain::inquiry::{Inquiry, Measure};
 use crate::plain::{Pause, pursue};
 use crate::sampler::Sampler;
-use crate::term::quantity_of;
 
 /// The part of the time in which runs are shared. Then each property that is left goes on alone,
 /// so that one with very long runs cannot starve the others.
@@ -45,7 +45,7 @@ impl<'a> Simple<'a> {
             _ => return None,
         };
         let bound = network.evaluate(*bound, state).ok()?.to_real();
-        let threshold = Threshold::new(relation, bound, quantity_of(objective))?;
+        let threshold = Threshold::new(relation, bound, Quantity::of(objective))?;
         Some(Self { name, objective, threshold: Some(threshold) })
     }
 }

@@ -3,13 +3,14 @@
 use jasmc_network::{Arithmetic, Expr, Network, Objective, Optimum, Relation, Term, Type};
 
 use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
-use crate::estimator::{Estimation, Estimator, Failure, Screening, Threshold};
+use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::interval::{IntervalArithmetic, calculate, mirrored, wants_large};
+use crate::threshold::{Threshold, for_optimum};
 use crate::{Interval, Outcome, Quantity, Verdict};
 
 /// A term with a method for each of its measures.
-pub(crate) enum Plan<'a> {
+pub(crate) enum PreparedTerm<'a> {
     Measure {
         estimator: Box<dyn Estimator + 'a>,
         quantity: Quantity,
@@ -30,25 +31,27 @@ pub(crate) enum Plan<'a> {
 pub(crate) type Methods<'m, 'a> =
     &'m dyn Fn(Optimum, &Objective) -> Result<Box<dyn Estimator + 'a>, Failure>;
 
-impl<'a> Plan<'a> {
+impl<'a> PreparedTerm<'a> {
     pub(crate) fn new(
         network: &'a Network,
         term: &Term,
         methods: Methods<'_, 'a>,
     ) -> Result<Self, Failure> {
-        let plan = |term| Self::new(network, term, methods).map(Box::new);
+        let prepared = |term| Self::new(network, term, methods).map(Box::new);
         let junction = |decisive, left, right| {
-            Ok(Self::Junction { decisive, left: plan(left)?, right: plan(right)? })
+            Ok(Self::Junction { decisive, left: prepared(left)?, right: prepared(right)? })
         };
         match term {
             Term::Measure(optimum, objective) => Ok(Self::Measure {
                 estimator: methods(*optimum, objective)?,
-                quantity: quantity_of(objective),
+                quantity: Quantity::of(objective),
             }),
             Term::State(expr) => Ok(Self::State(network, *expr)),
-            Term::Arithmetic(op, a, b) => Ok(Self::Arithmetic(*op, plan(a)?, plan(b)?)),
-            Term::Compare(relation, a, b) => Ok(Self::Compare(*relation, plan(a)?, plan(b)?)),
-            Term::Not(operand) => Ok(Self::Not(plan(operand)?)),
+            Term::Arithmetic(op, a, b) => Ok(Self::Arithmetic(*op, prepared(a)?, prepared(b)?)),
+            Term::Compare(relation, a, b) => {
+                Ok(Self::Compare(*relation, prepared(a)?, prepared(b)?))
+            }
+            Term::Not(operand) => Ok(Self::Not(prepared(operand)?)),
             Term::And(left, right) => junction(Verdict::False, left, right),
             Term::Or(left, right) => junction(Verdict::True, left, right),
         }
@@ -149,8 +152,8 @@ impl<'a> Plan<'a> {
             Self::Junction { decisive, left, right } => {
                 let mut verdict = !*decisive;
                 let counts = [left.measures(), right.measures()];
-                for (side, plan) in [left, right].into_iter().enumerate() {
-                    let outcome = plan.decide(&part(estimation, counts, side))?;
+                for (side, term) in [left, right].into_iter().enumerate() {
+                    let outcome = term.decide(&part(estimation, counts, side))?;
                     ledger.enter(&outcome);
                     verdict = join(*decisive, verdict, outcome.verdict);
                     if verdict == *decisive {
@@ -207,10 +210,6 @@ impl<'a> Plan<'a> {
     }
 }
 
-pub(crate) fn quantity_of(objective: &Objective) -> Quantity {
-    if objective.is_probability() { Quantity::Probability } else { Quantity::Value }
-}
-
 /// A truth value as 0 or 1.
 pub(crate) fn indicator(verdict: Option<Verdict>) -> Known {
     match verdict {
@@ -236,7 +235,7 @@ fn evaluate(network: &Network, expr: Expr, state: &[u64]) -> Result<f64, Failure
     })
 }
 
-/// The request for one of two operands with these numbers of measures.
+/// The estimation for one of two operands with these numbers of measures.
 fn part<'a>(estimation: &Estimation<'a>, counts: [usize; 2], side: usize) -> Estimation<'a> {
     if counts.contains(&0) {
         return estimation.clone();
@@ -247,8 +246,8 @@ fn part<'a>(estimation: &Estimation<'a>, counts: [usize; 2], side: usize) -> Est
 }
 
 fn enclose_both(
-    left: &mut Plan,
-    right: &mut Plan,
+    left: &mut PreparedTerm,
+    right: &mut PreparedTerm,
     estimation: &Estimation,
     ledger: &mut Ledger,
 ) -> Result<(Known, Known), Failure> {
@@ -259,15 +258,15 @@ fn enclose_both(
 
 fn compare<'a>(
     relation: Relation,
-    left: &mut Plan<'a>,
-    right: &mut Plan<'a>,
+    left: &mut PreparedTerm<'a>,
+    right: &mut PreparedTerm<'a>,
     estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
     if left.measures() == 0 && right.measures() > 0 {
         return compare(mirrored(relation), right, left, estimation);
     }
     let mut ledger = Ledger::default();
-    if let (Plan::Measure { estimator, quantity }, 0) = (&mut *left, right.measures()) {
+    if let (PreparedTerm::Measure { estimator, quantity }, 0) = (&mut *left, right.measures()) {
         let bound = right.enclose(estimation, &mut ledger)?.estimate;
         if let Some(threshold) = Threshold::new(relation, bound, *quantity) {
             let outcome = estimator
@@ -293,45 +292,4 @@ fn compare<'a>(
     narrow(estimation, &mut ledger, &mut attempt, |known| known.shortfall(estimation))?;
     let outcome = ledger.outcome(estimation, Quantity::Value, VERDICT_CLAIM);
     Ok(Outcome { verdict: Some(verdict), ..outcome })
-}
-
-impl Threshold {
-    /// `None` for an equality that is no inequality in disguise, and for a bound that decides the
-    /// comparison by itself.
-    pub(crate) fn new(relation: Relation, bound: f64, quantity: Quantity) -> Option<Self> {
-        let is_probability = quantity == Quantity::Probability;
-        let trivial =
-            Interval::UNIT.compare(relation, Interval::point(bound)) != Verdict::Undecided;
-        let relation = match (relation, bound) {
-            _ if is_probability && trivial => return None,
-            (Relation::Equal, 0.0) if is_probability => Relation::LessOrEqual,
-            (Relation::Equal, 1.0) if is_probability => Relation::GreaterOrEqual,
-            (Relation::NotEqual, 0.0) if is_probability => Relation::Greater,
-            (Relation::NotEqual, 1.0) if is_probability => Relation::Less,
-            (Relation::Equal | Relation::NotEqual, _) => return None,
-            _ => relation,
-        };
-        Some(Self { relation, bound })
-    }
-
-    /// The verdict that all values in `interval` agree on.
-    pub fn verdict(self, interval: Interval) -> Verdict {
-        interval.compare(self.relation, Interval::point(self.bound))
-    }
-}
-
-/// Keeps a verdict on the scheduler found only if it carries over to the optimum.
-pub(crate) fn for_optimum(mut outcome: Outcome, threshold: Threshold) -> Outcome {
-    let verdict = *outcome.verdict.get_or_insert(Verdict::Undecided);
-    if let Some(optimum) = outcome.optimum {
-        let provable = Verdict::from(wants_large(threshold.relation) == (optimum == Optimum::Max));
-        if verdict == !provable {
-            outcome.verdict = Some(Verdict::Undecided);
-            outcome.notes.push(format!(
-                "The comparison is {} under the best scheduler found, but a better one may exist.",
-                if verdict == Verdict::True { "true" } else { "false" }
-            ));
-        }
-    }
-    outcome
 }

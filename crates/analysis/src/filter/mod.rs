@@ -9,7 +9,7 @@ use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
 use crate::estimator::{Estimation, Failure, Start};
 use crate::initial::{InitialStates, Valuation};
 use crate::interval::IntervalArithmetic;
-use crate::term::{Plan, indicator, join};
+use crate::term::{PreparedTerm, indicator, join};
 use crate::{Datum, Interval, Outcome, Quantity, StateResult, Verdict};
 
 /// Up to this many initial states, a mean of rewards is estimated in each.
@@ -23,7 +23,7 @@ const FEW_WITHOUT_RUNS: usize = 1 << 16;
 pub(crate) struct Filtering<'f, 'a> {
     pub(crate) network: &'a Network,
     pub(crate) initial: &'a InitialStates,
-    pub(crate) plan: &'f mut Plan<'a>,
+    pub(crate) term: &'f mut PreparedTerm<'a>,
 }
 
 impl Filtering<'_, '_> {
@@ -33,9 +33,9 @@ impl Filtering<'_, '_> {
         estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         if let (Some(state), false) = (self.initial.only(), filter == Filter::Count) {
-            return self.plan.evaluate(&estimation.clone().in_state(state));
+            return self.term.evaluate(&estimation.clone().in_state(state));
         }
-        let limit = if self.plan.measures() == 0 { FEW_WITHOUT_RUNS } else { FEW };
+        let limit = if self.term.measures() == 0 { FEW_WITHOUT_RUNS } else { FEW };
         let mut outcome = match (filter, self.initial.list(limit)) {
             (Filter::Sum | Filter::Average, _) if self.can_sample(filter) => {
                 self.sampled_sum(filter, estimation)
@@ -61,8 +61,8 @@ impl Filtering<'_, '_> {
     fn can_sample(&self, filter: Filter) -> bool {
         // A reward can be infinite, or settle late, which only exploring from each state shows.
         let explores =
-            self.plan.quantity() == Quantity::Value && self.initial.list(FEW_TO_EXPLORE).is_some();
-        matches!(self.plan, Plan::Measure { .. })
+            self.term.quantity() == Quantity::Value && self.initial.list(FEW_TO_EXPLORE).is_some();
+        matches!(self.term, PreparedTerm::Measure { .. })
             && !explores
             && self.network.model_type.is_chain()
             && (filter == Filter::Average || self.initial.count().is_some_and(f64::is_finite))
@@ -72,13 +72,13 @@ impl Filtering<'_, '_> {
         let mut estimation =
             Estimation { start: Start::Uniform(self.initial), ..estimation.clone() };
         let Some(count) = self.initial.count().filter(|_| filter == Filter::Sum) else {
-            return self.plan.evaluate(&estimation);
+            return self.term.evaluate(&estimation);
         };
         let settings = &mut estimation.settings;
         if !settings.relative && (settings.runs.is_none() || settings.width.is_some()) {
             settings.width = Some(settings.width_or_default() / count);
         }
-        let mut outcome = self.plan.evaluate(&estimation)?;
+        let mut outcome = self.term.evaluate(&estimation)?;
         let scaled = |it: Interval| it.apply(Arithmetic::Multiply, Interval::point(count));
         outcome.quantity = Quantity::Value;
         outcome.estimate = outcome.estimate.map(|estimate| estimate * count);
@@ -121,7 +121,7 @@ impl Filtering<'_, '_> {
         for (position, state) in states.iter().enumerate() {
             let part = one_of(estimation, position, states.len()).in_state(state);
             let part = part.with_time_share(1.0 / (states.len() - position) as f64);
-            let outcome = self.plan.evaluate(&part)?;
+            let outcome = self.term.evaluate(&part)?;
             ledger.enter(&outcome);
             optimum = optimum.or(outcome.optimum);
             let Outcome { estimate, interval, verdict, .. } = outcome;
@@ -132,8 +132,8 @@ impl Filtering<'_, '_> {
                 break;
             }
         }
-        let claim = if self.plan.is_requirement() { VERDICT_CLAIM } else { ALL_INTERVALS_CLAIM };
-        let outcome = ledger.outcome(estimation, self.plan.quantity(), claim);
+        let claim = if self.term.is_requirement() { VERDICT_CLAIM } else { ALL_INTERVALS_CLAIM };
+        let outcome = ledger.outcome(estimation, self.term.quantity(), claim);
         Ok(Outcome { initial_states: results, optimum, ..outcome })
     }
 
@@ -182,12 +182,12 @@ impl Filtering<'_, '_> {
         estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
         let mut ledger = Ledger::default();
-        let quantity = if divisor > 1.0 { self.plan.quantity() } else { Quantity::Value };
+        let quantity = if divisor > 1.0 { self.term.quantity() } else { Quantity::Value };
         let attempt = |round: &Estimation, ledger: &mut Ledger| {
             let mut sum = Known::exact(0.0);
             for (position, state) in states.iter().enumerate() {
                 let part = one_of(round, position, states.len()).in_state(state);
-                sum = sum.apply(Arithmetic::Add, self.plan.enclose(&part, ledger)?);
+                sum = sum.apply(Arithmetic::Add, self.term.enclose(&part, ledger)?);
             }
             Ok(sum.apply(Arithmetic::Divide, Known::exact(divisor)))
         };

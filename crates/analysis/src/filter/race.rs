@@ -23,7 +23,7 @@ impl Filtering<'_, '_> {
         let mut ledger = Ledger::default();
         let field = self.race(states, estimation, &mut ledger, signed)?;
         let best = greatest(&field);
-        let mut outcome = ledger.outcome(estimation, self.plan.quantity(), INTERVAL_CLAIM);
+        let mut outcome = ledger.outcome(estimation, self.term.quantity(), INTERVAL_CLAIM);
         signed(best).write(&mut outcome);
         for (state, &known) in states.iter().zip(&field) {
             if !contenders_only || known.proven.upper >= best.proven.lower {
@@ -61,7 +61,7 @@ impl Filtering<'_, '_> {
             for (rank, &position) in racing.iter().enumerate() {
                 let share = if rounds.is_only() { 1.0 / (racing.len() - rank) as f64 } else { 1.0 };
                 let part = round.branch_at("phase", position as u64).with_time_share(share);
-                let known = signed(self.plan.enclose(&part.in_state(&states[position]), ledger)?);
+                let known = signed(self.term.enclose(&part.in_state(&states[position]), ledger)?);
                 let narrower = known.found.half_width() < field[position].found.half_width();
                 if narrower || !ledger.interrupted {
                     field[position] = known;

@@ -69,7 +69,7 @@ impl Filtering<'_, '_> {
         let best = search.best()?;
         let Search { tried, runs, steps, estimation: phase, .. } = search;
         let cut_short = phase.executor.halted().is_some();
-        let mut outcome = self.plan.evaluate(&estimation.branch_at("phase", 1).in_state(&best))?;
+        let mut outcome = self.term.evaluate(&estimation.branch_at("phase", 1).in_state(&best))?;
         outcome.add_detail("Initial states tried", Datum::Count(tried));
         outcome.add_detail("Best initial state", Datum::Text(self.network.show_state(&best)));
         outcome.add_diagnostic("Runs of the search", Datum::Count(runs));
@@ -160,7 +160,7 @@ impl Search<'_, '_, '_> {
             ..estimation.settings
         };
         let states: Vec<Valuation> = field.iter().map(|it| it.state.clone()).collect();
-        let screening = self.filtering.plan.screen(&states, &estimation)?;
+        let screening = self.filtering.term.screen(&states, &estimation)?;
         self.runs += screening.runs;
         self.steps += screening.steps;
         for (candidate, value) in field.iter_mut().zip(&screening.values) {

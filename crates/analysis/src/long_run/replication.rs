@@ -168,7 +168,11 @@ impl Replications<'_> {
                 "there is no long-run average: no time passed in {} steps of a run",
                 6 * eighth
             );
-            return Err(Failure::Fault { message, run: Some(run) });
+            return Err(Failure::Fault {
+                message,
+                run: Some(run),
+                kind: jasmc_sim::FaultKind::Model,
+            });
         }
         let pace = late.1 / (6.0 * early.1);
         let late = late.0 / late.1;

@@ -7,12 +7,12 @@ use jasmc_sim::RunValue;
 use jasmc_stats::{Question, Rule, Settings, Summary};
 use serde::{Deserialize, Serialize};
 
+use crate::Quantity;
 use crate::combine::EXACT;
 use crate::estimator::{Estimation, Failure, Threshold};
 use crate::graph::proof::{Claim, Finding, Prover};
 use crate::graph::{Abandoned, MOST_TRANSITIONS};
 use crate::range::{only_grows, value_range};
-use crate::term::quantity_of;
 use crate::{
     CdfPoint, Datum, Guarantee, Interval, Outcome, Quantile, Snapshot, Status, Verdict, rules,
 };
@@ -253,7 +253,7 @@ impl<'m> Inquiry<'m> {
         let conclusion = rule.conclude(&tally.summary, !tally.done);
         let undecided = conclusion.undecided;
         let mut outcome =
-            rules::outcome(conclusion, quantity_of(self.objective()), !self.is_finished());
+            rules::outcome(conclusion, Quantity::of(self.objective()), !self.is_finished());
         outcome.runs = self.next_run();
         outcome.steps = self.tallies.iter().map(|tally| tally.steps).max().unwrap_or(0);
         outcome.history = tally.history.iter().filter_map(|it| snapshot(rule, it, true)).collect();

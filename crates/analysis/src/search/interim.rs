@@ -6,7 +6,7 @@ use super::arena::Arena;
 use super::strategy::Strategy;
 use crate::estimator::Failure;
 use crate::sampler::Sampler;
-use crate::{Outcome, RunSettings, Status, method};
+use crate::{Outcome, RunSettings, Status};
 
 /// The latest of a series of estimates from fresh runs. Their risks add up to that of the request,
 /// so it holds whenever the interrupt comes.
@@ -42,8 +42,9 @@ impl Interim {
         };
         let estimation = estimation.with_risk_share(1.0 / ((self.made + 1) * self.made) as f64);
         let sampler = Sampler::new(arena.programs.under(strategy)?);
-        let outcome = method::direct(&arena.programs.network, &arena.programs.objective, sampler)
-            .estimate(&estimation)?;
+        let outcome =
+            crate::plan::direct(&arena.programs.network, &arena.programs.objective, sampler)
+                .estimate(&estimation)?;
         arena.total.runs += outcome.runs;
         arena.total.steps += outcome.steps;
         if outcome.status == Status::Done {

@@ -35,12 +35,12 @@ use self::saved::Key;
 use self::score::Score;
 use self::stored::Stored;
 use self::strategy::{Strategy, View, view_of};
+use crate::Quantity;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
 use crate::plain::inquiry::proved;
 use crate::sampler::Sampler;
-use crate::term::quantity_of;
-use crate::{Datum, Interval, Outcome, RunSettings, Status, Table, method};
+use crate::{Datum, Interval, Outcome, RunSettings, Status, Table};
 
 /// The branch of a request's seed on which the search runs.
 const SEARCH_BRANCH: u64 = 0x5ea2c4;
@@ -208,7 +208,7 @@ impl Search {
             return crate::rare::estimator_of(subject, method, &self.programs.settings);
         }
         let sampler = Sampler::new(self.programs.under(strategy)?);
-        Ok(method::direct(&self.programs.network, &self.programs.objective, sampler))
+        Ok(crate::plan::direct(&self.programs.network, &self.programs.objective, sampler))
     }
 
     /// Says what an outcome under the scheduler means for the optimum.
@@ -353,7 +353,7 @@ impl Estimator for Search {
             reconcile(&mut outcome, value, &estimation);
         }
         if found.certain.is_some() {
-            outcome.quantity = quantity_of(&self.programs.objective);
+            outcome.quantity = Quantity::of(&self.programs.objective);
             outcome.confidence = settings.confidence_or_default();
         }
         self.record(&found.strategy, &roots);

@@ -10,8 +10,8 @@ use super::strategy::{Strategy, View};
 use super::{Found, Sampling};
 use crate::estimator::{Estimation, Failure};
 use crate::sampler::Sampler;
-use crate::term::for_optimum;
-use crate::{Datum, Interval, Outcome, Status, Table, Verdict, method};
+use crate::threshold::for_optimum;
+use crate::{Datum, Interval, Outcome, Status, Table, Verdict};
 
 /// The schedulers of plain and two-phase sampling, and the runs of a round, unless they are given.
 const SCHEDULERS: u64 = 100;
@@ -106,7 +106,7 @@ pub(super) fn plain(
         Found::new(arena, strategy.clone(), &score).limit_runs(&mut own.settings);
         let sampler = Sampler::new(arena.programs.under(&strategy)?);
         let mut outcome =
-            method::direct(&arena.programs.network, &arena.programs.objective, sampler)
+            crate::plan::direct(&arena.programs.network, &arena.programs.objective, sampler)
                 .estimate(&own)?;
         outcome.optimum = Some(arena.programs.optimum);
         let proves = |threshold| for_optimum(outcome.clone(), threshold).verdict;

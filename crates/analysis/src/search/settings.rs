@@ -7,9 +7,6 @@ use jasmc_network::Network;
 use super::strategy::view_of;
 use super::{Recorder, Schedulers, fingerprint};
 
-/// The memory for a table, unless the caller says otherwise.
-const MEMORY: u64 = 1 << 30;
-
 /// Who resolves the choices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Mode {
@@ -52,8 +49,6 @@ pub struct SearchSettings {
     pub round_runs: Option<u64>,
     /// The names of the variables that a scheduler may see.
     pub observed: Option<Vec<String>>,
-    /// The bytes that a table may take.
-    pub memory: Option<u64>,
     /// The schedulers to replay, whatever the mode.
     #[serde(skip)]
     pub replay: Option<Arc<Schedulers>>,
@@ -71,9 +66,5 @@ impl SearchSettings {
         let needed = self.replay.is_some() || self.recorder.is_some();
         self.model = needed.then(|| fingerprint::of_model(network));
         self.replay.as_ref().zip(self.model).map_or(Ok(()), |(file, model)| file.admit(model))
-    }
-
-    pub(super) fn memory_or_default(&self) -> u64 {
-        self.memory.unwrap_or(MEMORY)
     }
 }

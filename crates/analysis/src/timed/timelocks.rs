@@ -2,9 +2,9 @@
 
 use std::sync::atomic::AtomicBool;
 
-use jasmc_sim::{Cut, Runner, Timing};
+use jasmc_network::Network;
+use jasmc_sim::{Cut, FaultKind, Runner, Simulator, Timing};
 
-use super::Measure;
 use crate::estimator::{Estimation, Failure};
 use crate::{Datum, Outcome};
 
@@ -13,7 +13,7 @@ const BLOCK: u64 = 64;
 
 /// The runs that are looked at, and the steps after which one is given up.
 #[derive(Clone, Copy)]
-pub(super) struct Extent {
+pub(crate) struct Extent {
     runs: u64,
     steps: u64,
 }
@@ -29,7 +29,7 @@ impl Extent {
 }
 
 /// The timelocks among some runs, and the first of them.
-pub(super) struct Count {
+pub(crate) struct Count {
     locked: u64,
     runs: u64,
     state: String,
@@ -51,24 +51,21 @@ impl Count {
     }
 }
 
-/// Makes the request's first runs, with any choice left to chance. `None` without a timelock.
-pub(super) fn count(
-    measure: &Measure,
+/// Makes the first runs with a simulator in which a timelock is a fault. `None` without a timelock.
+pub(crate) fn count(
+    network: &Network,
+    simulator: &Simulator,
     extent: Extent,
     estimation: &Estimation,
 ) -> Result<Option<Count>, Failure> {
-    let settings = &measure.settings;
-    let timing = Timing { refuse_choices: false, refuse_timelocks: true, ..settings.timing };
-    let (simulator, seed) =
-        (measure.subject(timing).simulator(settings)?, estimation.settings.seed);
+    let seed = estimation.settings.seed;
     let block = |runner: &mut Runner, block: u64, stop: &AtomicBool| {
         let mut locked = Vec::new();
         for run in block * BLOCK..extent.runs.min((block + 1) * BLOCK) {
             let start = estimation.start.of_run(seed, run)?;
             let end = runner.sample(seed, run..run + 1, &start, Some(extent.steps), stop, |_| {});
             // Other faults are for the estimate to report.
-            if matches!(end, Err(Cut::Fault(fault)) if fault.message.starts_with(Timing::TIMELOCK))
-            {
+            if matches!(end, Err(Cut::Fault(fault)) if fault.kind == FaultKind::Timelock) {
                 locked.push(run);
             }
         }
@@ -85,7 +82,7 @@ pub(super) fn count(
     Ok(Some(Count {
         locked: blocks.iter().map(|block| block.0).sum(),
         runs: extent.runs.min(BLOCK * blocks.len() as u64),
-        state: measure.network.show_state(runner.valuation()),
+        state: network.show_state(runner.valuation()),
         time: runner.time(),
     }))
 }

@@ -20,7 +20,7 @@ use super::splitting::Splitting;
 use super::{SplittingMethod, Subject};
 use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
-use crate::method::direct;
+use crate::plan::direct;
 use crate::range::value_range;
 use crate::sampler::Sampler;
 use crate::{Datum, Outcome, RunSettings, Statistics};

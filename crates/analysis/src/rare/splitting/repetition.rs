@@ -155,7 +155,7 @@ impl<'a> Job for Repetitions<'a> {
                     break;
                 }
                 Err(Break::Failed(Failure::Fault { message, .. })) => {
-                    return Err(Failure::Fault { message, run: None });
+                    return Err(Failure::fault(message));
                 }
                 Err(Break::Failed(failure)) => return Err(failure),
             }

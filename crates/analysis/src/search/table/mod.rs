@@ -97,7 +97,7 @@ impl Table {
         let graph = Graph::new(problem, explorer, arena.roots);
         Some(Self {
             breadth: Breadth::new(&graph, settings.compiler_threads),
-            memory: settings.search.memory_or_default(),
+            memory: settings.memory,
             walker: Walker::new(&graph, generator(arena.fresh_seed(), 0)),
             graph,
             plans: Plans::default(),

@@ -142,7 +142,7 @@ impl SearchFlags {
         self.replay.apply(search, inputs)?;
         search.recorder = self.save_scheduler.as_ref().map(|_| Recorder::default());
         search.schedulers = self.schedulers;
-        search.memory = self.memory;
+        options.memory = self.memory;
         Ok(())
     }
 

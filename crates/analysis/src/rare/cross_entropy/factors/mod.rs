@@ -13,7 +13,6 @@ use super::{TiltKind, TiltSettings, sampling};
 use crate::estimator::{Estimation, Failure};
 use crate::range::value_range;
 use crate::rare::{Subject, Tally};
-use crate::term::quantity_of;
 use crate::{Datum, Interval, Outcome, Quantity, RunSettings, Table};
 
 /// The effective sample size at which a pilot ends.
@@ -71,7 +70,7 @@ impl Family {
             given[position.ok_or_else(|| unknown(name, &program))?] = *factor;
         }
         let given = (!factors.is_empty() || *rounds == Some(0)).then_some(given);
-        Ok(Self { kind, program, given, quantity: quantity_of(objective), range })
+        Ok(Self { kind, program, given, quantity: Quantity::of(objective), range })
     }
 
     /// Whether learning begins with a search of its own, which can be repeated.

@@ -28,7 +28,7 @@ use super::sampling::{self, Source};
 use crate::estimator::{Estimation, Failure};
 use crate::range::value_range;
 use crate::rare::{Subject, Tally};
-use crate::{Datum, Interval, Outcome, Quantity, term::quantity_of};
+use crate::{Datum, Interval, Outcome, Quantity};
 
 /// The memory for a table, and for the values of its phases.
 const MAX_BYTES: usize = 768 << 20;
@@ -126,7 +126,7 @@ impl Table {
             explorer,
             question,
             optimum: optimum.unwrap_or(Optimum::Max),
-            quantity: quantity_of(objective),
+            quantity: Quantity::of(objective),
             range: Interval { lower: 0.0, ..range },
             is_timed,
         })

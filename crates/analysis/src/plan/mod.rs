@@ -1,4 +1,7 @@
-//! Chooses the method for a measure.
+//! Every choice of a method.
+
+mod scheduled;
+mod timed;
 
 use std::sync::Arc;
 
@@ -20,7 +23,7 @@ pub(crate) fn estimator(
 ) -> Result<Box<dyn Estimator>, Failure> {
     let settings = &request.run_settings();
     if network.model_type.is_clocked() {
-        return crate::timed::estimator(network, optimum, objective, settings, request.timed);
+        return timed::estimator(network, optimum, objective, settings, request.timed);
     }
     if !network.model_type.is_chain() {
         let search = Box::new(Search::new(network, optimum, objective, settings)?);

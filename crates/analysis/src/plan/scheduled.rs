@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use jasmc_sim::{Abstracted, Abstraction, SchedulerClass};
 
-use super::{Measure, timelocks};
+use super::timed::Measure;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
 use crate::search::{Mode, Search};
+use crate::timed::timelocks;
 use crate::{Datum, Outcome};
 
 /// The part of the time for a look at timelocks.
@@ -88,7 +89,7 @@ impl Estimator for Scheduled {
             *self = Self::concrete(self.measure.clone(), Some(reason))?;
         }
         let look = estimation.clone().with_time_share(LOOK_TIME);
-        let timelocks = timelocks::count(&self.measure, timelocks::Extent::LOOK, &look)?;
+        let timelocks = self.measure.timelocks(timelocks::Extent::LOOK, &look)?;
         let mut outcome = match (&self.mdp, estimation.start) {
             (Ok(mdp), Start::State(state)) => {
                 self.search.is_partial =
