@@ -24,6 +24,14 @@ impl<T: Copy + PartialEq> Column<T> {
     }
 
     #[inline]
+    pub fn set(&mut self, index: usize, value: T) {
+        if self.get(index) != value {
+            self.entries.resize(self.len, self.common);
+            self.entries[index] = value;
+        }
+    }
+
+    #[inline]
     pub fn get(&self, index: usize) -> T {
         self.entries.get(index).copied().unwrap_or(self.common)
     }

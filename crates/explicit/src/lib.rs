@@ -7,10 +7,14 @@
 //! best case in the other.
 
 mod column;
+mod exploration;
 mod model;
 mod query;
+mod store;
 mod work;
 
+pub use exploration::{Exploration, Limits, Order, Progress, Rows, Successors};
 pub use model::{Choice, Marks, SparseModel, State, Transition};
 pub use query::{Bounds, Clock, Measure, Optimum, Precision, Query, Solution, SolveError};
+pub use store::StateSet;
 pub use work::{Halted, Work};

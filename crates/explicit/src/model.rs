@@ -127,6 +127,11 @@ impl SparseModel {
         self.marks[state as usize] = marks;
     }
 
+    /// Replaces the value of the instantaneous reward in a state.
+    pub fn set_value(&mut self, state: State, value: f64) {
+        self.values.set(state as usize, value);
+    }
+
     /// Gives a state all its choices, once. A state without any stays where it is while time
     /// passes. Every target must be added before the model is solved.
     pub fn expand<'a>(&mut self, state: State, choices: impl IntoIterator<Item = Choice<'a>>) {

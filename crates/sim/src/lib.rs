@@ -11,27 +11,29 @@ mod executable;
 mod explorer;
 mod fault;
 mod inspect;
-mod packing;
 mod pilot;
 mod probing;
 mod runner;
 mod scheduler;
 mod simulator;
-mod states;
+mod state_space;
 mod table;
 
 pub use executable::{Engine, Setup};
 pub use explorer::{Expander, Expansion, Explorer, Successor};
 pub use fault::Fault;
 pub use inspect::{Inspection, inspect};
+pub use jasmc_explicit::StateSet;
 pub use jasmc_lower::{
     Abstracted, Abstraction, Delays, FaultKind, Layout, Literal, Pass, Passes, Purpose, Resolution,
     SchedulerClass, Task, Timing, TransitionKind, Unsupported,
 };
 pub use jasmc_lower::{Parameter, ParameterKind, Tilt, TiltCells};
-pub use packing::Packing;
 pub use probing::Probing;
 pub use runner::{Cut, Firing, Pause, Record, Run, RunValue, Runner};
 pub use scheduler::{Policy, Scheduler, Situation};
 pub use simulator::Simulator;
-pub use states::StateSet;
+pub use state_space::{
+    DecodedObjective, DecodedReward, Decoder, Form, Horizon, Obstacle, Packing, Product,
+    ProductSuccessors, StateSpace, Unfolding, Window,
+};

@@ -1,12 +1,13 @@
-//! A set of valuations, numbered in the order in which they came.
+//! The state store: a set of packed states, numbered in the order in which they came.
 
 /// The odd factor of the hash (2^64 over the golden ratio).
 const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
+/// Two cache lines, so that a small set does not grow in many steps.
 const LEAST_SLOTS: usize = 16;
 /// This many slots are fetched from memory together.
 const GROUP: usize = 32;
 
-/// Valuations of one length, in one allocation.
+/// Valuations of one length, in one allocation. Each takes its own words and 12 to 24 bytes more.
 ///
 /// A slot holds 32 bits of the hash and the number, so a look-up reads one slot and one valuation,
 /// and growing reads no valuation.
@@ -55,7 +56,7 @@ impl StateSet {
         match self.probe(valuation, hash) {
             Ok(number) => (number, false),
             Err(free) => {
-                self.cells.extend_from_slice(valuation);
+                self.cells.extend(valuation.iter().copied());
                 self.len += 1;
                 self.slots[free] = u64::from(hash) << 32 | self.len as u64;
                 (self.len as u32 - 1, true)
@@ -121,9 +122,9 @@ impl StateSet {
         self.len == 0
     }
 
-    /// About the memory in use. It depends on the contents alone.
+    /// The memory in use.
     pub fn bytes(&self) -> usize {
-        8 * (self.cells.len() + 2 * self.len)
+        8 * (self.cells.len() + self.slots.len())
     }
 
     /// Removes all valuations.

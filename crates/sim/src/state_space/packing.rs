@@ -2,10 +2,10 @@
 
 use jasmc_network::{Network, Type, Value, VarId, VariableKind};
 
-/// Where a variable lies: `mask` wide, `shift` bits into a word, counted from `least`.
+/// Where a variable lies: `mask` wide, `shift` bits into its word, counted from `least`.
 #[derive(Clone, Copy)]
 struct Field {
-    word: u32,
+    variable: u32,
     shift: u32,
     mask: u64,
     least: u64,
@@ -14,8 +14,10 @@ struct Field {
 /// The packed form of one network's valuations.
 #[derive(Clone)]
 pub struct Packing {
-    fields: Vec<Field>,
-    words: usize,
+    /// The fields of each word.
+    words: Vec<Vec<Field>>,
+    /// A valuation with the values of the variables that take no room.
+    rest: Vec<u64>,
 }
 
 impl Packing {
@@ -27,7 +29,7 @@ impl Packing {
     /// Leaves out the `ignored` variables, which are in ascending order. They unpack to some
     /// value of their type.
     pub fn without(network: &Network, ignored: &[VarId]) -> Self {
-        let (mut fields, mut word, mut used) = (Vec::new(), 0, 0);
+        let (mut words, mut word, mut used, mut rest) = (Vec::new(), Vec::new(), 0, Vec::new());
         for (id, variable) in (0..).map(VarId).zip(&network.variables) {
             let (least, bits) =
                 match (variable.ty, variable.lower, variable.upper, variable.initial) {
@@ -43,44 +45,57 @@ impl Packing {
                     }
                     _ => (0, 64),
                 };
+            rest.push(least);
             if used + bits > 64 {
-                (word, used) = (word + 1, 0);
+                words.push(std::mem::take(&mut word));
+                used = 0;
             }
-            fields.push(Field {
-                word,
-                shift: used % 64,
-                mask: u64::MAX.checked_shr(64 - bits).unwrap_or(0),
-                least,
-            });
+            if bits > 0 {
+                word.push(Field {
+                    variable: id.0,
+                    shift: used,
+                    mask: u64::MAX >> (64 - bits),
+                    least,
+                });
+            }
             used += bits;
         }
-        Self { fields, words: word as usize + 1 }
+        words.push(word);
+        Self { words, rest }
     }
 
     /// The length of a packed valuation.
     pub fn words(&self) -> usize {
-        self.words
+        self.words.len()
     }
 
     /// Replaces `packed` by the packed valuation.
     pub fn pack(&self, valuation: &[u64], packed: &mut Vec<u64>) {
         packed.clear();
-        let mut word = 0;
-        for (field, &cell) in self.fields.iter().zip(valuation) {
-            if field.word as usize > packed.len() {
-                packed.push(std::mem::take(&mut word));
+        self.append(valuation, packed);
+    }
+
+    /// Appends the packed valuation.
+    #[inline]
+    pub fn append(&self, valuation: &[u64], packed: &mut Vec<u64>) {
+        for fields in &self.words {
+            let mut word = 0;
+            for field in fields {
+                let cell = valuation[field.variable as usize];
+                word |= (cell.wrapping_sub(field.least) & field.mask) << field.shift;
             }
-            word |= (cell.wrapping_sub(field.least) & field.mask) << field.shift;
+            packed.push(word);
         }
-        packed.push(word);
     }
 
     /// Replaces `valuation` by the unpacked one.
     pub fn unpack(&self, packed: &[u64], valuation: &mut Vec<u64>) {
-        let cell = |field: &Field| {
-            (packed[field.word as usize] >> field.shift & field.mask).wrapping_add(field.least)
-        };
-        valuation.clear();
-        valuation.extend(self.fields.iter().map(cell));
+        valuation.clone_from(&self.rest);
+        for (fields, word) in self.words.iter().zip(packed) {
+            for field in fields {
+                let cell = (word >> field.shift & field.mask).wrapping_add(field.least);
+                valuation[field.variable as usize] = cell;
+            }
+        }
     }
 }
