@@ -163,7 +163,7 @@ fn plain_and_tuned_simulators_give_the_defined_values() {
         }
         let (_, setup) = setups().next().unwrap();
         for (index, objective) in objectives.into_iter().enumerate() {
-            let task = Task { mean_stays: true, ..Task::simulate(vec![objective]) };
+            let task = Task { mean_sojourns: true, ..Task::simulate(vec![objective]) };
             let tuned =
                 Simulator::new(&network, &task, &setup).unwrap().tuned(seed, &initial, &stop);
             let case = || format!("seed {seed}, p{index} alone and tuned\n{model}");

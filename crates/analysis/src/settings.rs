@@ -85,7 +85,7 @@ impl RunSettings {
 
     /// The task of plain simulation. Sojourns last their mean unless a distribution is asked for.
     pub fn task(&self, objectives: Vec<Objective>) -> Task {
-        let (mean_stays, timing) = (!self.cdf && self.quantile.is_none(), self.timing);
-        Task { mean_stays, timing, ..Task::simulate(objectives) }
+        let (mean_sojourns, timing) = (!self.cdf && self.quantile.is_none(), self.timing);
+        Task { mean_sojourns, timing, ..Task::simulate(objectives) }
     }
 }

@@ -7,6 +7,9 @@ use jasmc_bytecode::{
 use jasmc_network::{Type, Value};
 use jasmc_numeric::Distribution;
 
+/// Up to this many alternatives are told apart by branches, and more by counting and one jump.
+const FEW: usize = 4;
+
 /// A constant or a register. Truth values are the ints 0 and 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Val {
@@ -495,5 +498,73 @@ impl Code {
     pub fn call_indexed(&mut self, table: u32, index: Val) -> Val {
         let index = self.int_register(index);
         self.define_int(|result| Instruction::CallIndexed { result, table, index })
+    }
+
+    /// A real in [0, 1) from 64 bits.
+    pub fn fraction(&mut self, bits: Val) -> Val {
+        let mantissa = self.int(IntOp::ShiftRight, bits, Val::Int(11));
+        let whole = self.real_of(mantissa);
+        self.multiply(whole, Val::Real(0.5_f64.powi(53)))
+    }
+
+    /// Multiplies a real cell.
+    pub fn scale(&mut self, cell: u32, factor: Val) {
+        if !factor.is(1) {
+            let old = self.load(Type::Real, cell);
+            let new = self.multiply(old, factor);
+            self.store(cell, new);
+        }
+    }
+
+    /// The running sums of weights. The last is their total.
+    pub fn sums(&mut self, weights: &[Val]) -> Vec<Val> {
+        let mut sums: Vec<Val> = Vec::with_capacity(weights.len());
+        for &weight in weights {
+            let sum = sums.last().map_or(weight, |&sum| self.add(sum, weight));
+            sums.push(sum);
+        }
+        sums
+    }
+
+    /// The position of the first sum above `point`, which is below the last.
+    pub fn rank(&mut self, point: Val, sums: &[Val]) -> Val {
+        sums[..sums.len() - 1].iter().fold(Val::Int(0), |rank, &sum| {
+            let passed = self.at_most(sum, point);
+            self.add(rank, passed)
+        })
+    }
+
+    /// Ends the block with a jump to the one, of the blocks given back, at `point`'s rank.
+    pub fn branch_by_rank(&mut self, point: Val, sums: &[Val]) -> Vec<BlockId> {
+        let blocks: Vec<BlockId> = sums.iter().map(|_| self.block()).collect();
+        if sums.len() > FEW {
+            let rank = self.rank(point, sums);
+            self.switch(rank, &blocks);
+            return blocks;
+        }
+        for (&sum, &block) in sums[..sums.len() - 1].iter().zip(&blocks) {
+            let below = self.less(point, sum);
+            self.jump_if(below, block);
+        }
+        self.jump(blocks[sums.len() - 1]);
+        blocks
+    }
+
+    /// `values[position]`, without a branch.
+    pub fn pick(&mut self, position: Val, values: &[Val]) -> Val {
+        if let [first, second] = *values {
+            return self.select(position, second, first);
+        }
+        values.iter().enumerate().skip(1).fold(values[0], |others, (index, &value)| {
+            let here = self.equal(position, Val::Int(index as i64));
+            self.select(here, value, others)
+        })
+    }
+
+    /// Ends the block with a jump to the one, of `count` blocks given back, at `position`.
+    pub fn branch_by_position(&mut self, position: Val, count: usize) -> Vec<BlockId> {
+        let blocks: Vec<BlockId> = (0..count).map(|_| self.block()).collect();
+        self.switch(position, &blocks);
+        blocks
     }
 }

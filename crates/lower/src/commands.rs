@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use jasmc_network::{Assignment, Edge, ModelType, Network, Target, VarId, VariableKind};
+use jasmc_network::{Assignment, Edge, ModelType, Network, Target, Type, VarId, VariableKind};
 use rustc_hash::FxHashMap;
 
 /// An edge's position among those of all instances.
@@ -44,6 +44,8 @@ pub(crate) struct Commands {
     pub commands: Vec<Command>,
     /// The transients that some edge assigns.
     pub transients: Vec<VarId>,
+    /// Whether some edge has a rate, which in a DTMC is a weight.
+    pub has_rates: bool,
 }
 
 /// The variables that an assignment can write.
@@ -69,6 +71,7 @@ impl Commands {
             for (position, edge) in automaton.edges.iter().enumerate() {
                 let races = matches!(network.model_type, ModelType::Ctmc | ModelType::Ma)
                     && edge.rate.is_some();
+                this.has_rates |= edge.rate.is_some();
                 let class = if races { Class::Markovian } else { Class::Immediate };
                 let port = *ports.entry((instance, edge.action, class)).or_insert_with(|| {
                     this.ports.push(Port { class, edges: Vec::new(), commands: Vec::new() });
@@ -190,5 +193,22 @@ impl Commands {
             );
         }
         contested
+    }
+}
+
+/// What the weight of an enabled edge is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Weighing {
+    /// The int 1, so that sums count transitions.
+    Count,
+    /// Its rate.
+    Rate,
+    /// A scheduler's preference.
+    Preference,
+}
+
+impl Weighing {
+    pub fn ty(self) -> Type {
+        if self == Self::Count { Type::Int } else { Type::Real }
     }
 }

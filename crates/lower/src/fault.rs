@@ -3,9 +3,7 @@
 use jasmc_bytecode::{MAX_CALL_DEPTH, TOO_DEEP};
 use jasmc_network::{Expr, Network, Node, Type, Value, VarId, printable, quoted};
 
-use crate::code::Val;
-use crate::lowering::Lowering;
-use crate::{Layout, Lowered, Status, Timing};
+use crate::{Layout, Status, Timing};
 
 /// What a caller may do about a fault.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -52,26 +50,16 @@ struct Site {
 #[derive(Clone, Debug, Default)]
 pub struct FaultSites(Vec<Site>);
 
-impl Lowering<'_> {
-    /// Ends the block with a fault of the current edge.
-    pub fn fault(&mut self, cause: Cause, culprit: Option<Val>) {
-        if let Some(value) = culprit {
-            self.code.store(self.layout.culprit, value);
-        }
-        let site = self.faults.0.len() as u32;
-        self.faults.0.push(Site { edge: self.edge.map(|edge| self.commands.place(edge)), cause });
-        self.exit(Status::Fault(site));
+impl FaultSites {
+    /// Adds a site, which may belong to an instance and its edge.
+    pub(crate) fn add(&mut self, edge: Option<(usize, usize)>, cause: Cause) -> Status {
+        self.0.push(Site { edge, cause });
+        Status::Fault(self.0.len() as u32 - 1)
     }
 
-    pub fn fault_if(&mut self, condition: Val, cause: Cause, culprit: Option<Val>) {
-        self.seldom(condition, |this| this.fault(cause, culprit));
-    }
-}
-
-impl Lowered {
     /// The kind of the fault at a site.
-    pub fn fault_kind(&self, site: u32) -> FaultKind {
-        match self.faults.0[site as usize].cause {
+    pub fn kind(&self, site: u32) -> FaultKind {
+        match self.0[site as usize].cause {
             Cause::Timelock => FaultKind::Timelock,
             Cause::Choice(_) => FaultKind::Choice,
             _ => FaultKind::Model,
@@ -79,20 +67,26 @@ impl Lowered {
     }
 
     /// The automaton, the edge and the cause of the fault that left `cells` behind.
-    pub fn describe_fault(&self, site: u32, cells: &[u64]) -> String {
-        let Site { edge, cause } = &self.faults.0[site as usize];
-        let mut text = describe(cause, &self.network, &self.layout, cells);
+    pub(crate) fn describe(
+        &self,
+        site: u32,
+        network: &Network,
+        layout: &Layout,
+        cells: &[u64],
+    ) -> String {
+        let Site { edge, cause } = &self.0[site as usize];
+        let mut text = describe(cause, network, layout, cells);
         if matches!(cause, Cause::Call(_)) {
-            text += &match cells[self.layout.inner_status as usize] as i64 {
+            text += &match cells[layout.inner_status as usize] as i64 {
                 TOO_DEEP => format!("the recursion is deeper than {MAX_CALL_DEPTH} calls"),
                 code => match Status::from_code(code) {
-                    Status::Fault(inner) => self.describe_fault(inner, cells),
+                    Status::Fault(inner) => self.describe(inner, network, layout, cells),
                     _ => unreachable!("a function returns 0 or a fault"),
                 },
             };
         }
         match *edge {
-            Some((instance, edge)) => format!("{}: {text}", self.network.show_edge(instance, edge)),
+            Some((instance, edge)) => format!("{}: {text}", network.show_edge(instance, edge)),
             None => text,
         }
     }

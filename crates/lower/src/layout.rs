@@ -1,5 +1,7 @@
 //! The cells through which a program and its caller talk.
 
+use std::sync::Arc;
+
 use crate::Span;
 
 /// Why an entry returned.
@@ -141,7 +143,7 @@ pub struct Layout {
     /// A positive real for each edge of the lowered network, instance by instance.
     pub preferences: Span,
     /// For importance sampling.
-    pub tilt: crate::TiltCells,
+    pub tilt: TiltCells,
     /// For enumeration.
     pub tape: TapeCells,
     /// A real: the product of the rates of a step's edges, when enumerating and in a CTMDP.
@@ -151,9 +153,82 @@ pub struct Layout {
     /// For enumeration: cells of the expressions' own types.
     pub step_values: Span,
     /// If the task records.
-    pub record: Option<crate::RecordCells>,
+    pub record: Option<RecordCells>,
     /// The value that caused a fault.
     pub(crate) culprit: u32,
     /// The status of the function call in which a fault happened.
     pub(crate) inner_status: u32,
+}
+
+/// The cells of [`crate::Task::record`]. The caller clears the results before each step.
+#[derive(Clone, Copy, Debug)]
+pub struct RecordCells {
+    /// For each instance: 1 more than the position of the edge that it took.
+    pub edges: Span,
+    /// For each instance: 1 more than the position of the destination in that edge.
+    pub destinations: Span,
+    /// A real that the caller sets: the length of a sojourn that the program does not draw, as a
+    /// multiple of its mean.
+    pub sojourn: u32,
+    /// A real: the time at which the last sojourn ends, or would have if the run had gone on.
+    pub sojourn_end: u32,
+    /// 1 if time cannot pass any more.
+    pub time_stopped: u32,
+}
+
+/// What a factor does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParameterKind {
+    /// It multiplies the rate or the weight of an edge.
+    Edge,
+    /// It multiplies the probability of a destination, before these are normalised again.
+    Destination,
+    /// It multiplies the odds of a Bernoulli draw.
+    Odds,
+    /// It multiplies the rate of an exponential draw.
+    Rate,
+    /// Its logarithm shifts a normal draw, in deviations. The exposure sums the standardised draws.
+    Shift,
+    /// It is the ratio of a uniform draw's densities at its ends. The exposure sums the draws'
+    /// positions in [0, 1].
+    Slant,
+}
+
+/// One factor.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Parameter {
+    /// Unique, such as `queue.2` for an edge, `queue.2.0` for its first destination, and
+    /// `queue.2.Normal` for its draw.
+    pub name: String,
+    /// What it does.
+    pub kind: ParameterKind,
+    /// The most factors that multiply one rate together with this one, itself included.
+    pub arity: usize,
+}
+
+/// The cells of a tilt. All hold reals, and none is in the state: the caller resets them for a run.
+#[derive(Clone, Debug, Default)]
+pub struct TiltCells {
+    /// Those of edges come first.
+    pub parameters: Arc<[Parameter]>,
+    /// For each parameter its positive factor. 1 leaves the model as it is.
+    pub factors: Span,
+    /// For each parameter: how often it was taken or drawn.
+    pub counts: Span,
+    /// For each parameter: its tilted rate or probability, summed over its `offers`.
+    pub exposures: Span,
+    /// For each parameter: for how long or how often it could be taken.
+    pub offers: Span,
+    /// For each edge: its tilted rate in the last state, with those of its partners.
+    pub shares: Span,
+    /// If the run ended within a tilted sojourn, the shares times this are the counts that it missed.
+    pub unfinished: u32,
+    /// The likelihood ratio is this times the exponential of `log_ratio`.
+    pub ratio: u32,
+    /// See `ratio`.
+    pub log_ratio: u32,
+    /// While this is 0, the exposures and offers of edges are not kept.
+    pub learning: u32,
+    /// Whether the state holds weights of edges, whose factors then must not change within a run.
+    pub holds_weights: bool,
 }

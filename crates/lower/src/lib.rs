@@ -7,34 +7,43 @@
 //!
 //! - *start* completes a state of which only the valuation is set. It draws no random number.
 //! - *advance* takes steps from a complete state until there is something to report.
+//!
+//! All code goes through an `Emitter`, which knows expressions and control flow. Each further job
+//! has a type of its own: `Choices`, `Monitors`, `Tilting`, the `Stepper` that calls on those three,
+//! and the `ClockedLoop` around the step.
 
 mod choice;
 mod clocked;
 mod code;
 mod commands;
-mod expression;
+mod emitter;
 mod facts;
 mod fault;
 mod layout;
-mod lowering;
+mod lower;
 mod monitor;
+mod outlook;
 mod passes;
 mod prepare;
 mod range;
 mod record;
 mod slice;
 mod step;
-mod tabulate;
 mod task;
 mod tilt;
+mod timing;
+mod weight;
 
-pub use clocked::{Abstracted, Abstraction, Delays, SchedulerClass, Timing, untimed};
+pub use clocked::{Abstracted, Abstraction, untimed};
 pub use code::Span;
 pub use fault::{FaultKind, FaultSites};
-pub use layout::{Layout, MonitorCells, Status, TapeCells, TransitionKind};
-pub use monitor::{Literal, Occurrences, Outlook};
+pub use layout::{
+    Layout, MonitorCells, Parameter, ParameterKind, RecordCells, Status, TapeCells, TiltCells,
+    TransitionKind,
+};
+pub use lower::{Lowered, lower};
+pub use outlook::{Occurrences, Outlook};
 pub use passes::{Pass, Passes};
-pub use record::RecordCells;
 pub use step::alias_table;
-pub use task::{Lowered, Purpose, Resolution, Task, Unsupported, lower};
-pub use tilt::{Parameter, ParameterKind, Tilt, TiltCells};
+pub use task::{Literal, Purpose, Resolution, Task, Tilt, Unsupported};
+pub use timing::{Delays, SchedulerClass, Timing};

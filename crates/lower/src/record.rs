@@ -4,74 +4,60 @@
 
 use jasmc_network::{Destination, Type};
 
-use crate::Span;
+use crate::RecordCells;
 use crate::code::Val;
 use crate::commands::EdgeId;
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
 
-/// The cells of [`crate::Task::record`]. The caller clears the results before each step.
-#[derive(Clone, Copy, Debug)]
-pub struct RecordCells {
-    /// For each instance: 1 more than the position of the edge that it took.
-    pub edges: Span,
-    /// For each instance: 1 more than the position of the destination in that edge.
-    pub destinations: Span,
-    /// A real that the caller sets: the length of a stay that the program does not draw, as a
-    /// multiple of its mean.
-    pub stay: u32,
-    /// A real: the time at which the last stay ends, or would have if the run had gone on.
-    pub stay_end: u32,
-    /// 1 if time cannot pass any more.
-    pub time_stopped: u32,
+pub(crate) fn prepare(emitter: &mut Emitter) {
+    if emitter.task.record && !emitter.enumerates() {
+        let [edges, destinations] =
+            [(); 2].map(|()| emitter.cells(emitter.network.instances.len()));
+        let [sojourn, sojourn_end, time_stopped] = emitter.several();
+        emitter.layout.record =
+            Some(RecordCells { edges, destinations, sojourn, sojourn_end, time_stopped });
+    }
 }
 
-impl Lowering<'_> {
-    pub fn prepare_record(&mut self) {
-        if self.task.record && !self.enumerates() {
-            let [edges, destinations] = [(); 2].map(|()| self.cells(self.network.instances.len()));
-            let [stay, stay_end, time_stopped] = self.several();
-            self.layout.record =
-                Some(RecordCells { edges, destinations, stay, stay_end, time_stopped });
-        }
-    }
+pub(crate) fn firing(emitter: &mut Emitter, edge: EdgeId) {
+    let Some(record) = emitter.layout.record else { return };
+    let (instance, position) = emitter.commands.place(edge);
+    emitter.code.store(record.edges.at(instance), Val::Int(position as i64 + 1));
+}
 
-    pub fn record_firing(&mut self, edge: EdgeId) {
-        let Some(record) = self.layout.record else { return };
-        let (instance, position) = self.commands.place(edge);
-        self.code.store(record.edges.at(instance), Val::Int(position as i64 + 1));
-    }
+/// Notes that the current edge leads to `drawn[position]`.
+pub(crate) fn destination(emitter: &mut Emitter, drawn: &[&Destination], position: Val) {
+    let Some((record, edge)) = emitter.layout.record.zip(emitter.edge) else { return };
+    let all = &emitter.edge(edge).destinations;
+    let number = |it: &&Destination| all.element_offset(it).expect("it is the edge's") as u64;
+    let numbers = emitter.data(drawn.iter().map(|destination| number(destination) + 1));
+    let number = emitter.code.look_up(Type::Int, numbers, position);
+    emitter.code.store(record.destinations.at(emitter.commands.place(edge).0), number);
+}
 
-    /// Notes that the current edge leads to `drawn[position]`.
-    pub fn record_destination(&mut self, drawn: &[&Destination], position: Val) {
-        let Some((record, edge)) = self.layout.record.zip(self.edge) else { return };
-        let all = &self.edge(edge).destinations;
-        let number = |it: &&Destination| all.element_offset(it).expect("it is the edge's") as u64;
-        let numbers = self.data(drawn.iter().map(|destination| number(destination) + 1));
-        let number = self.code.look_up(Type::Int, numbers, position);
-        self.code.store(record.destinations.at(self.commands.place(edge).0), number);
-    }
+/// The length of a sojourn that is not drawn, as a multiple of its mean.
+pub(crate) fn undrawn_sojourn(emitter: &mut Emitter) -> Val {
+    emitter
+        .layout
+        .record
+        .map_or(Val::Real(1.0), |record| emitter.code.load(Type::Real, record.sojourn))
+}
 
-    /// The length of a stay that is not drawn, as a multiple of its mean.
-    pub fn undrawn_stay(&mut self) -> Val {
-        self.layout.record.map_or(Val::Real(1.0), |record| self.code.load(Type::Real, record.stay))
-    }
+pub(crate) fn sojourn(emitter: &mut Emitter, delay: Val) {
+    let Some(record) = emitter.layout.record else { return };
+    let now = emitter.code.load(Type::Real, emitter.layout.time);
+    let end = emitter.code.add(now, delay);
+    emitter.code.store(record.sojourn_end, end);
+}
 
-    pub fn record_stay(&mut self, delay: Val) {
-        let Some(record) = self.layout.record else { return };
-        let now = self.code.load(Type::Real, self.layout.time);
-        let end = self.code.add(now, delay);
-        self.code.store(record.stay_end, end);
+pub(crate) fn endless_sojourn(emitter: &mut Emitter) {
+    if let Some(record) = emitter.layout.record {
+        emitter.code.store(record.sojourn_end, Val::Real(f64::INFINITY));
     }
+}
 
-    pub fn record_endless_stay(&mut self) {
-        if let Some(record) = self.layout.record {
-            self.code.store(record.stay_end, Val::Real(f64::INFINITY));
-        }
-    }
-
-    pub fn record_time_stopped(&mut self) {
-        if let Some(record) = self.layout.record {
-            self.code.store(record.time_stopped, Val::Int(1));
-        }
+pub(crate) fn time_stopped(emitter: &mut Emitter) {
+    if let Some(record) = emitter.layout.record {
+        emitter.code.store(record.time_stopped, Val::Int(1));
     }
 }

@@ -1,11 +1,6 @@
-//! What a program is made for, and the way from a network to it.
+//! What a program is made for.
 
-use jasmc_bytecode::{FunctionId, Verified};
-use jasmc_network::{Expr, Network, Objective, VarId};
-use jasmc_numeric::GeneratorKind;
-
-use crate::lowering::Lowering;
-use crate::{FaultSites, Layout, Literal, Pass, Passes, prepare, slice, step};
+use jasmc_network::{Expr, Objective};
 
 /// Who resolves the choices of a nondeterministic model. In a state the transitions are numbered
 /// from 0, in the same way by every program for one network.
@@ -18,7 +13,7 @@ pub enum Resolution {
     Hashed,
     /// A transition's probability is proportional to the product of its edges'
     /// [`Layout::preferences`].
-    Ranked,
+    Weighted,
     /// The caller: see [`crate::Status::Choice`].
     External,
 }
@@ -37,6 +32,27 @@ pub enum Purpose {
     },
 }
 
+/// What a task tilts besides edges, destinations and draws.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Tilt {
+    /// `Some` if exponential sojourns follow the tilted rates. No objective may depend on what
+    /// happens after this time, which can be infinite.
+    pub sojourns_until: Option<f64>,
+}
+
+/// How close a state is to giving a condition of a formula the value that the formula needs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Literal {
+    /// A condition of the formula.
+    pub condition: Expr,
+    /// The value that it needs.
+    pub holds: bool,
+    /// An int over the state, from 0 to `top`. Without one, only the condition's value counts.
+    pub importance: Option<Expr>,
+    /// The importance where the condition has that value.
+    pub top: i64,
+}
+
 /// What a program is made for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Task {
@@ -50,16 +66,16 @@ pub struct Task {
     pub importance: Option<Expr>,
     /// If the first objective is a formula, its score takes the place of `importance`: from 0 to
     /// [`Layout::top_score`], built on these of [`Literal::all_of`]. It can cross a threshold
-    /// within an exponential stay, so that *advance* returns without a step.
+    /// within an exponential sojourn, so that *advance* returns without a step.
     pub score: Option<Vec<Literal>>,
-    /// Lets each exponential stay last its mean. That keeps the mean of a reward and lowers its
+    /// Lets each exponential sojourn last its mean. That keeps the mean of a reward and lowers its
     /// variance, but changes its distribution. Ignored if an objective has a bound or an instant.
-    pub mean_stays: bool,
+    pub mean_sojourns: bool,
     /// `Some` for importance sampling: see [`Layout::tilt`].
     pub tilt: Option<crate::Tilt>,
     /// Further expressions whose variables must be kept up to date.
     pub keep: Vec<Expr>,
-    /// Notes the edges and the stay of each step: see [`Layout::record`].
+    /// Notes the edges and the sojourn of each step: see [`Layout::record`].
     pub record: bool,
     /// How time passes on clocks.
     pub timing: crate::Timing,
@@ -76,7 +92,7 @@ impl Task {
             importance: None,
             tilt: None,
             score: None,
-            mean_stays: false,
+            mean_sojourns: false,
             keep: Vec::new(),
             record: false,
             timing: crate::Timing::default(),
@@ -129,44 +145,3 @@ impl Task {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Unsupported(pub String);
-
-/// A program, with what its caller needs to know.
-pub struct Lowered {
-    /// The code.
-    pub program: Verified,
-    /// The entry that completes a state.
-    pub start: FunctionId,
-    /// The entry that takes steps.
-    pub advance: FunctionId,
-    /// The meaning of the cells.
-    pub layout: Layout,
-    /// The meaning of [`crate::Status::Fault`].
-    pub faults: FaultSites,
-    /// The variables that are never updated, because nothing observed depends on them.
-    pub dropped: Vec<VarId>,
-    /// The network as it was lowered. It has the variables of the original.
-    pub network: Network,
-}
-
-/// Lowers a network. Call it on a deep stack.
-pub fn lower(
-    network: &Network,
-    task: &Task,
-    passes: Passes,
-    generator: GeneratorKind,
-) -> Result<Lowered, Unsupported> {
-    let (mut network, mut task) = (network.clone(), task.clone());
-    prepare::prepare(&mut network, &mut task)?;
-    let clocked = network.model_type.is_clocked();
-    let plan = clocked.then(|| crate::clocked::Plan::new(&mut network, &mut task)).transpose()?;
-    let dropped =
-        if passes.has(Pass::Slice) { slice::slice(&mut network, &task) } else { Vec::new() };
-    let mut lowering = Lowering::new(&network, &task, passes);
-    plan.into_iter().for_each(|plan| crate::clocked::Clocks::install(&mut lowering, plan));
-    let (start, advance) = step::emit(&mut lowering)?;
-    let (mut program, layout, faults) = lowering.finish()?;
-    program.generator = generator;
-    let program =
-        program.verify().map_err(|error| Unsupported(format!("internal error: {error}")))?;
-    Ok(Lowered { program, start, advance, layout, faults, dropped, network })
-}

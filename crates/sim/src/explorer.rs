@@ -41,7 +41,7 @@ impl Explorer {
         Ok(Self {
             executable: Arc::new(Executable::new(network, task, setup)?),
             scheduler: Scheduler::default(),
-            weighted: task.resolution == Resolution::Ranked && !network.model_type.is_chain(),
+            weighted: task.resolution == Resolution::Weighted && !network.model_type.is_chain(),
         })
     }
 
@@ -114,7 +114,7 @@ impl Expander {
         self.policy = scheduler.fork_policy();
     }
 
-    /// Whether a stay in a state with such transitions takes time, at the rate of their weights.
+    /// Whether a sojourn in a state with such transitions takes time, at the rate of their weights.
     pub fn is_timed(&self, kind: TransitionKind) -> bool {
         kind == TransitionKind::Markovian
             || self.machine.lowered().network.model_type == ModelType::Ctmdp

@@ -39,6 +39,6 @@ impl Fault {
         if !stale.is_empty() {
             message += &format!(" (the run kept no track of {})", stale.join(", "));
         }
-        Self { message, kind: lowered.fault_kind(site), run: None }
+        Self { message, kind: lowered.faults.kind(site), run: None }
     }
 }

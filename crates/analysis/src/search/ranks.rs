@@ -46,7 +46,7 @@ impl Ranks {
         runs: u64,
         cost: u64,
     ) -> Result<Strategy, Failure> {
-        let simulator = arena.programs.simulator(Resolution::Ranked)?;
+        let simulator = arena.programs.simulator(Resolution::Weighted)?;
         self.ranks.resize(simulator.layout().preferences.len as usize, 0.0);
         // A trial must be worth the change of all preferences.
         let least = (self.ranks.len() as u64).div_ceil(cost);

@@ -73,7 +73,7 @@ fn sample(arena: &mut Arena, mode: Mode, view: &View) -> Result<Vec<Strategy>, F
     };
     let mut strategies: Vec<_> = hashed.into_iter().map(|member| member.0).collect();
     if matches!(mode, Mode::Auto | Mode::Ranks) {
-        let simulator = arena.programs.simulator(Resolution::Ranked)?;
+        let simulator = arena.programs.simulator(Resolution::Weighted)?;
         let (edges, mut random) =
             (simulator.layout().preferences.len, generator(arena.fresh_seed(), 0));
         for _ in 0..count {

@@ -69,7 +69,7 @@ impl Strategy {
         match self {
             Self::Uniform => Resolution::Uniform,
             Self::Hashed { .. } => Resolution::Hashed,
-            Self::Ranked(_) => Resolution::Ranked,
+            Self::Ranked(_) => Resolution::Weighted,
             Self::Table(_) => Resolution::External,
         }
     }

@@ -229,11 +229,14 @@ impl Walk<'_> {
         let open = (0..self.values.len()).filter(|&objective| self.values[objective].is_none());
         let deadlines =
             open.filter_map(|at| deadline(&self.tracer.objectives[at], self.value(at)?));
-        let rests = record.stay_end == f64::INFINITY;
+        let rests = record.sojourn_end == f64::INFINITY;
         let time = deadlines.reduce(f64::max).or(self.limits.time.filter(|_| rests));
-        let decided =
-            if time.is_none() && record.stay_end > now { End::DecidedInStay } else { End::Decided };
-        let time = time.map_or(now, |time| time.min(record.stay_end).max(now));
+        let decided = if time.is_none() && record.sojourn_end > now {
+            End::DecidedInStay
+        } else {
+            End::Decided
+        };
+        let time = time.map_or(now, |time| time.min(record.sojourn_end).max(now));
         match self.limits.time {
             Some(limit) if time > limit => (End::Time, limit),
             _ if record.time_stopped => (self.note_values(End::Timelock), now),

@@ -3,10 +3,11 @@
 use jasmc_bytecode::RealUnary;
 use jasmc_network::{Binary, Expr, Node, Objective, Scale, Stop, Type, Unary, VarId};
 
-use super::plan::{Observed, Plan};
+use super::dynamics::{Dynamics, Observed};
 use super::watch::Watch;
 use crate::code::Val;
-use crate::lowering::{Known, Lowering};
+use crate::emitter::{Emitter, Known};
+use crate::monitor::Monitors;
 
 pub(super) const NEVER: Val = Val::Real(f64::INFINITY);
 
@@ -42,300 +43,313 @@ pub(super) struct Stretch {
     crossings: Vec<Crossing>,
 }
 
-impl Lowering<'_> {
-    /// The value of a condition.
-    pub(super) fn holds(&mut self, expr: Expr) -> Val {
-        let range = self.range(expr);
-        let expressions = &self.network.expressions;
-        if range.only().is_some() || self.recall(Known::Expr(expr)).is_some() {
-            return self.value(expr);
+/// The value of a condition.
+pub(super) fn holds(emitter: &mut Emitter, expr: Expr) -> Val {
+    let range = emitter.range(expr);
+    let expressions = &emitter.network.expressions;
+    if range.only().is_some() || emitter.recall(Known::Expr(expr)).is_some() {
+        return emitter.value(expr);
+    }
+    let value = match *expressions.node(expr) {
+        Node::Unary(Unary::Not, inner) => {
+            let inner = holds(emitter, inner);
+            emitter.code.not(inner)
         }
-        let value = match *expressions.node(expr) {
-            Node::Unary(Unary::Not, inner) => {
-                let inner = self.holds(inner);
-                self.code.not(inner)
-            }
-            Node::Binary(op @ (Binary::And | Binary::Or), a, b)
-                if !self.range(b).effects && expressions.tree_size(expr) <= FLAT =>
-            {
-                let (a, b) = (self.holds(a), self.holds(b));
-                if op == Binary::And { self.code.and(a, b) } else { self.code.or(a, b) }
-            }
-            _ => return self.value(expr),
-        };
-        self.remember(Known::Expr(expr), value);
-        value
-    }
-
-    /// A real that can only be relied on not to fault where `active` holds.
-    fn value_where(&mut self, active: Val, expr: Expr) -> Val {
-        if !self.range(expr).effects {
-            return self.value(expr);
-        }
-        self.value_when(active, Val::Real(0.0), |this| this.value(expr))
-    }
-
-    fn crossing(&mut self, watch: &Watch) -> Crossing {
-        let (active, position) = (self.holds(watch.active), self.variable(watch.variable));
-        let bound = self.value_where(active, watch.bound);
-        let approach = self.value_where(active, watch.approach);
-        let gap = self.code.subtract(bound, position);
-        let delay = self.code.divide(gap, approach);
-        let ahead = self.code.less(Val::Real(0.0), delay);
-        let counts = self.code.and(active, ahead);
-        let glued = if watch.coupled {
-            let still = self.code.equal(approach, Val::Real(0.0));
-            let together = self.code.equal(gap, Val::Real(0.0));
-            let both = self.code.and(still, together);
-            self.code.and(active, both)
-        } else {
-            Val::Int(0)
-        };
-        Crossing { delay: self.code.select(counts, delay, NEVER), bound, glued }
-    }
-
-    pub(super) fn next_stretch(&mut self, plan: &Plan) -> Stretch {
-        let crossings: Vec<Crossing> = plan.watches.iter().map(|w| self.crossing(w)).collect();
-        let delays = crossings.iter().map(|crossing| crossing.delay);
-        let length = delays.reduce(|a, b| self.code.min(a, b)).unwrap_or(NEVER);
-        Stretch { length, crossings }
-    }
-
-    /// Moves the flowing variables on by a finite delay, and sets those that reach a bound to it.
-    pub(super) fn flow(&mut self, plan: &Plan, stretch: &Stretch, delay: Val) {
-        let reach = self.code.multiply(delay, Val::Real(1.0 + ROUNDING));
-        let mut watches = plan.watches.iter().zip(&stretch.crossings).peekable();
-        let (mut moved, mut coupled) = (Vec::new(), Vec::new());
-        for flow in &plan.flows {
-            let (position, slope) = (self.variable(flow.variable), self.value(flow.slope));
-            let rise = self.code.multiply(slope, delay);
-            let mut position = self.code.add(position, rise);
-            let mut own: Vec<_> =
-                std::iter::from_fn(|| watches.next_if(|w| w.0.variable == flow.variable)).collect();
-            // Of two bounds that differ by rounding, a guard's has the last word.
-            let is_limit = |watch: &Watch| {
-                plan.limits
-                    .iter()
-                    .any(|it| (it.variable, it.bound) == (watch.variable, watch.bound))
-            };
-            own.sort_by_cached_key(|(watch, _)| !is_limit(watch));
-            let (mut is_set, mut follows) = (Val::Int(0), Vec::new());
-            for (watch, crossing) in own {
-                let met = self.meets(watch, crossing, reach);
-                if watch.coupled {
-                    follows.push((watch, met, crossing.glued));
-                } else {
-                    let met = self.or_lands_on(met, watch, crossing, position);
-                    position = self.code.select(met, crossing.bound, position);
-                    is_set = self.code.or(is_set, met);
-                }
-            }
-            // Moving it off the bound that it has just reached would keep it from ever getting there.
-            for (watch, met, glued) in follows {
-                let is_free = self.code.not(is_set);
-                let stays = self.code.and(glued, is_free);
-                coupled.push((watch, self.code.or(met, stays)));
-            }
-            moved.push((flow.variable, position));
-        }
-        moved.into_iter().for_each(|(variable, position)| self.code.store(variable.0, position));
-        for (watch, met) in coupled {
-            self.facts.write([]);
-            self.when(met, |this| {
-                let bound = this.value(watch.bound);
-                this.code.store(watch.variable.0, bound);
-            });
-        }
-        self.facts.write([]);
-    }
-
-    /// Undoes the rounding that a difference of variables has gathered while it did not matter.
-    pub(super) fn rejoin(&mut self, plan: &Plan) {
-        for watch in plan.watches.iter().filter(|watch| watch.coupled) {
-            let active = self.holds(watch.active);
-            self.when(active, |this| {
-                let (position, bound) = (this.variable(watch.variable), this.value(watch.bound));
-                let mut size = Val::Real(0.0);
-                for id in this.network.reads(watch.bound).into_iter().chain([watch.variable]) {
-                    if plan.flows.iter().any(|flow| flow.variable == id) {
-                        let value = this.variable(id);
-                        let value = this.code.unary(RealUnary::Abs, value);
-                        size = this.code.max(size, value);
-                    }
-                }
-                let is_near = this.is_within_rounding(position, bound, size);
-                let position = this.code.select(is_near, bound, position);
-                this.code.store(watch.variable.0, position);
-            });
-            self.facts.write([]);
-        }
-    }
-
-    fn is_within_rounding(&mut self, a: Val, b: Val, size: Val) -> Val {
-        let miss = self.code.subtract(a, b);
-        let [miss, size] = [miss, size].map(|it| self.code.unary(RealUnary::Abs, it));
-        let slack = self.code.multiply(size, Val::Real(ROUNDING));
-        self.code.at_most(miss, slack)
-    }
-
-    /// `met`, or whether the variable ends within rounding of a bound that does not matter yet but
-    /// may after a transition. A sampled bound is not hit by chance.
-    fn or_lands_on(&mut self, met: Val, watch: &Watch, crossing: &Crossing, position: Val) -> Val {
-        let is_real = |id: &VarId| self.network.variables[id.index()].ty == Type::Real;
-        let is_sampled = self.network.reads(watch.bound).iter().any(is_real);
-        if is_sampled || self.range(watch.bound).effects || self.range(watch.active).is(1.0) {
-            return met;
-        }
-        let lands = self.is_within_rounding(position, crossing.bound, crossing.bound);
-        self.code.or(met, lands)
-    }
-
-    fn meets(&mut self, watch: &Watch, crossing: &Crossing, reach: Val) -> Val {
-        let Val::Real(approach) = self.value_where(Val::Int(0), watch.approach) else {
-            return self.code.at_most(crossing.delay, reach);
-        };
-        let size = self.code.unary(RealUnary::Abs, crossing.bound);
-        let share = if approach == 0.0 { 0.0 } else { ROUNDING / approach.abs() };
-        let slack = self.code.multiply(size, Val::Real(share));
-        let reach = self.code.add(reach, slack);
-        self.code.at_most(crossing.delay, reach)
-    }
-
-    /// The distance that a run keeps from a strict bound in this stretch.
-    pub(super) fn clearance(&mut self, plan: &Plan, length: Val) -> Val {
-        let now = self.code.load(Type::Real, self.layout.time);
-        let own = self.code.min(length, Val::Real(1.0));
-        let scale = self.code.add(now, own);
-        let mut clearance = self.code.multiply(scale, Val::Real(CLEARANCE));
-        // A variable must also move by more than is put down to rounding.
-        for flow in
-            plan.flows.iter().filter(|it| plan.watches.iter().any(|w| w.variable == it.variable))
+        Node::Binary(op @ (Binary::And | Binary::Or), a, b)
+            if !emitter.range(b).effects && expressions.tree_size(expr) <= FLAT =>
         {
-            let (position, slope) = (self.variable(flow.variable), self.value(flow.slope));
-            let age = self.code.divide(position, slope);
-            let age = self.code.unary(RealUnary::Abs, age);
-            let moves = self.code.differ(slope, Val::Real(0.0));
-            let own = self.code.multiply(age, Val::Real(4.0 * ROUNDING));
-            let own = self.code.select(moves, own, Val::Real(0.0));
-            clearance = self.code.max(clearance, own);
+            let (a, b) = (holds(emitter, a), holds(emitter, b));
+            if op == Binary::And { emitter.code.and(a, b) } else { emitter.code.or(a, b) }
         }
-        clearance
-    }
+        _ => return emitter.value(expr),
+    };
+    emitter.remember(Known::Expr(expr), value);
+    value
+}
 
-    /// Whether a stop shortly before the end of the stretch is still ahead.
-    pub(super) fn has_room(&mut self, length: Val, clearance: Val) -> Val {
-        let needed = self.code.multiply(clearance, Val::Real(2.0));
-        self.code.less(needed, length)
+/// A real that can only be relied on not to fault where `active` holds.
+fn value_where(emitter: &mut Emitter, active: Val, expr: Expr) -> Val {
+    if !emitter.range(expr).effects {
+        return emitter.value(expr);
     }
+    emitter.value_when(active, Val::Real(0.0), |this| this.value(expr))
+}
 
-    /// The delay to the next point at which to stop. With strict guards, that can be just after
-    /// the start of the stretch, or just before its end.
-    fn next_stop(&mut self, plan: &Plan, length: Val) -> Val {
-        let mut delay = length;
-        if let Some(opens) = plan.opens {
-            let clearance = self.clearance(plan, length);
-            let open = if plan.closes { self.holds(plan.enabled[1]) } else { Val::Int(0) };
-            let room = self.has_room(length, clearance);
-            let (stops, late) = (self.code.and(room, open), self.code.subtract(length, clearance));
-            delay = self.code.select(stops, late, length);
-            let half = self.code.multiply(length, Val::Real(0.5));
-            let (opens, early) = (self.holds(opens), self.code.min(half, clearance));
-            delay = self.code.select(opens, early, delay);
-        }
-        for objective in self.task.objectives().iter().filter(|_| plan.observed.is_some()) {
-            let (Objective::Cumulative(_, Stop::Instants(instants))
-            | Objective::Instantaneous(_, Stop::Instants(instants))) = objective
-            else {
-                continue;
-            };
-            for (_, instant) in instants.iter().filter(|instant| instant.0 == Scale::Time) {
-                let now = self.code.load(Type::Real, self.layout.time);
-                let left = self.code.subtract(Val::Real(*instant), now);
-                let (ahead, sooner) =
-                    (self.code.less(Val::Real(0.0), left), self.code.min(left, delay));
-                delay = self.code.select(ahead, sooner, delay);
-            }
-        }
-        delay
-    }
+fn crossing(emitter: &mut Emitter, watch: &Watch) -> Crossing {
+    let (active, position) = (holds(emitter, watch.active), emitter.variable(watch.variable));
+    let bound = value_where(emitter, active, watch.bound);
+    let approach = value_where(emitter, active, watch.approach);
+    let gap = emitter.code.subtract(bound, position);
+    let delay = emitter.code.divide(gap, approach);
+    let ahead = emitter.code.less(Val::Real(0.0), delay);
+    let counts = emitter.code.and(active, ahead);
+    let glued = if watch.coupled {
+        let still = emitter.code.equal(approach, Val::Real(0.0));
+        let together = emitter.code.equal(gap, Val::Real(0.0));
+        let both = emitter.code.and(still, together);
+        emitter.code.and(active, both)
+    } else {
+        Val::Int(0)
+    };
+    Crossing { delay: emitter.code.select(counts, delay, NEVER), bound, glued }
+}
 
-    /// Waits until the next stop, in sight of the monitors. Ends the run if there is none.
-    pub(super) fn wait(&mut self, plan: &Plan) {
-        let stretch = self.next_stretch(plan);
-        let delay = self.next_stop(plan, stretch.length);
-        self.scoped(|this| {
-            let rest = match &plan.observed {
-                Some(observed) => this.enter_stretch(observed, delay),
-                None => delay,
-            };
-            let endless = this.code.equal(delay, NEVER);
-            this.seldom(endless, Self::rest_for_ever);
-            if plan.observed.is_some() && this.opens_in_time() {
-                this.stay_short_of(rest);
+pub(super) fn next_stretch(emitter: &mut Emitter, dynamics: &Dynamics) -> Stretch {
+    let crossings: Vec<Crossing> = dynamics.watches.iter().map(|w| crossing(emitter, w)).collect();
+    let delays = crossings.iter().map(|crossing| crossing.delay);
+    let length = delays.reduce(|a, b| emitter.code.min(a, b)).unwrap_or(NEVER);
+    Stretch { length, crossings }
+}
+
+/// Moves the flowing variables on by a finite delay, and sets those that reach a bound to it.
+pub(super) fn flow(emitter: &mut Emitter, dynamics: &Dynamics, stretch: &Stretch, delay: Val) {
+    let reach = emitter.code.multiply(delay, Val::Real(1.0 + ROUNDING));
+    let mut watches = dynamics.watches.iter().zip(&stretch.crossings).peekable();
+    let (mut moved, mut coupled) = (Vec::new(), Vec::new());
+    for flow in &dynamics.flows {
+        let (position, slope) = (emitter.variable(flow.variable), emitter.value(flow.slope));
+        let rise = emitter.code.multiply(slope, delay);
+        let mut position = emitter.code.add(position, rise);
+        let mut own: Vec<_> =
+            std::iter::from_fn(|| watches.next_if(|w| w.0.variable == flow.variable)).collect();
+        // Of two bounds that differ by rounding, a guard's has the last word.
+        let is_limit = |watch: &Watch| {
+            dynamics
+                .limits
+                .iter()
+                .any(|it| (it.variable, it.bound) == (watch.variable, watch.bound))
+        };
+        own.sort_by_cached_key(|(watch, _)| !is_limit(watch));
+        let (mut is_set, mut follows) = (Val::Int(0), Vec::new());
+        for (watch, crossing) in own {
+            let met = meets(emitter, watch, crossing, reach);
+            if watch.coupled {
+                follows.push((watch, met, crossing.glued));
             } else {
-                this.stay(rest);
+                let met = or_lands_on(emitter, met, watch, crossing, position);
+                position = emitter.code.select(met, crossing.bound, position);
+                is_set = emitter.code.or(is_set, met);
             }
+        }
+        // Moving it off the bound that it has just reached would keep it from ever getting there.
+        for (watch, met, glued) in follows {
+            let is_free = emitter.code.not(is_set);
+            let stays = emitter.code.and(glued, is_free);
+            coupled.push((watch, emitter.code.or(met, stays)));
+        }
+        moved.push((flow.variable, position));
+    }
+    moved.into_iter().for_each(|(variable, position)| emitter.code.store(variable.0, position));
+    for (watch, met) in coupled {
+        emitter.facts.write([]);
+        emitter.when(met, |this| {
+            let bound = this.value(watch.bound);
+            this.code.store(watch.variable.0, bound);
         });
-        self.flow(plan, &stretch, delay);
-        if plan.observed.is_some() {
-            self.enter_state();
-        }
     }
+    emitter.facts.write([]);
+}
 
-    /// Whether the objective is an until with a lower bound on time, and no bound on a reward.
-    fn opens_in_time(&self) -> bool {
-        let [Objective::Until(until)] = self.task.objectives() else { return false };
-        until.bounds.iter().any(|bound| bound.scale == Scale::Time && bound.lower.is_some())
-            && until.bounds.iter().all(|bound| !matches!(bound.scale, Scale::Reward(_)))
-    }
-
-    /// Hides the last moment of a stretch, so that a window that opens at its end misses its inside.
-    fn stay_short_of(&mut self, delay: Val) {
-        let now = self.code.load(Type::Real, self.layout.time);
-        let (end, half) = (self.code.add(now, delay), self.code.multiply(delay, Val::Real(0.5)));
-        let last = self.code.multiply(end, Val::Real(CLEARANCE));
-        let last = self.code.min(last, half);
-        let seen = self.code.subtract(delay, last);
-        self.stay(seen);
-        self.code.store(self.layout.time, end);
-        self.close_windows();
-    }
-
-    /// Shows the monitors the inside of a stretch: conditions get the truth that they have there,
-    /// and rates their mean. Gives what is left of the delay.
-    fn enter_stretch(&mut self, observed: &[Observed], delay: Val) -> Val {
-        let half = self.code.multiply(delay, Val::Real(0.5));
-        // A mean that is finite adds nothing in no time, and still infinity in endless time.
-        let half = self.code.min(half, LONGEST_HALF);
-        let mut inside = Vec::new();
-        for Observed { expr, after, drift } in observed {
-            let mut value = self.value(*after);
-            if let Some(drift) = *drift {
-                let drift = self.value(drift);
-                let (still, rise) =
-                    (self.code.equal(drift, Val::Real(0.0)), self.code.multiply(drift, half));
-                let mean = self.code.add(value, rise);
-                value = self.code.select(still, value, mean);
+/// Undoes the rounding that a difference of variables has gathered while it did not matter.
+pub(super) fn rejoin(emitter: &mut Emitter, dynamics: &Dynamics) {
+    for watch in dynamics.watches.iter().filter(|watch| watch.coupled) {
+        let active = holds(emitter, watch.active);
+        emitter.when(active, |this| {
+            let (position, bound) = (this.variable(watch.variable), this.value(watch.bound));
+            let mut size = Val::Real(0.0);
+            for id in this.network.reads(watch.bound).into_iter().chain([watch.variable]) {
+                if dynamics.flows.iter().any(|flow| flow.variable == id) {
+                    let value = this.variable(id);
+                    let value = this.code.unary(RealUnary::Abs, value);
+                    size = this.code.max(size, value);
+                }
             }
-            inside.push((*expr, value));
-        }
-        self.facts.write([]);
-        inside.into_iter().for_each(|(expr, value)| self.remember(Known::Expr(expr), value));
-        let mut first = MOMENT;
-        if self.task.objectives().iter().any(Objective::is_probability) {
-            let now = self.code.load(Type::Real, self.layout.time);
-            let clearance = self.code.multiply(now, Val::Real(CLEARANCE));
-            let clearance = self.code.max(clearance, MOMENT);
-            first = self.code.min(clearance, half);
-        }
-        if self.opens_in_time() {
-            // A window that closes at the start misses the inside as well.
-            self.code.increase(self.layout.time, first);
-            self.close_windows();
-        } else {
-            self.stay(first);
-        }
-        self.enter_state();
-        self.code.subtract(delay, first)
+            let is_near = is_within_rounding(this, position, bound, size);
+            let position = this.code.select(is_near, bound, position);
+            this.code.store(watch.variable.0, position);
+        });
+        emitter.facts.write([]);
     }
+}
+
+fn is_within_rounding(emitter: &mut Emitter, a: Val, b: Val, size: Val) -> Val {
+    let miss = emitter.code.subtract(a, b);
+    let [miss, size] = [miss, size].map(|it| emitter.code.unary(RealUnary::Abs, it));
+    let slack = emitter.code.multiply(size, Val::Real(ROUNDING));
+    emitter.code.at_most(miss, slack)
+}
+
+/// `met`, or whether the variable ends within rounding of a bound that does not matter yet but
+/// may after a transition. A sampled bound is not hit by chance.
+fn or_lands_on(
+    emitter: &mut Emitter,
+    met: Val,
+    watch: &Watch,
+    crossing: &Crossing,
+    position: Val,
+) -> Val {
+    let is_real = |id: &VarId| emitter.network.variables[id.index()].ty == Type::Real;
+    let is_sampled = emitter.network.reads(watch.bound).iter().any(is_real);
+    if is_sampled || emitter.range(watch.bound).effects || emitter.range(watch.active).is(1.0) {
+        return met;
+    }
+    let lands = is_within_rounding(emitter, position, crossing.bound, crossing.bound);
+    emitter.code.or(met, lands)
+}
+
+fn meets(emitter: &mut Emitter, watch: &Watch, crossing: &Crossing, reach: Val) -> Val {
+    let Val::Real(approach) = value_where(emitter, Val::Int(0), watch.approach) else {
+        return emitter.code.at_most(crossing.delay, reach);
+    };
+    let size = emitter.code.unary(RealUnary::Abs, crossing.bound);
+    let share = if approach == 0.0 { 0.0 } else { ROUNDING / approach.abs() };
+    let slack = emitter.code.multiply(size, Val::Real(share));
+    let reach = emitter.code.add(reach, slack);
+    emitter.code.at_most(crossing.delay, reach)
+}
+
+/// The distance that a run keeps from a strict bound in this stretch.
+pub(super) fn clearance(emitter: &mut Emitter, dynamics: &Dynamics, length: Val) -> Val {
+    let now = emitter.code.load(Type::Real, emitter.layout.time);
+    let own = emitter.code.min(length, Val::Real(1.0));
+    let scale = emitter.code.add(now, own);
+    let mut clearance = emitter.code.multiply(scale, Val::Real(CLEARANCE));
+    // A variable must also move by more than is put down to rounding.
+    for flow in dynamics
+        .flows
+        .iter()
+        .filter(|it| dynamics.watches.iter().any(|w| w.variable == it.variable))
+    {
+        let (position, slope) = (emitter.variable(flow.variable), emitter.value(flow.slope));
+        let age = emitter.code.divide(position, slope);
+        let age = emitter.code.unary(RealUnary::Abs, age);
+        let moves = emitter.code.differ(slope, Val::Real(0.0));
+        let own = emitter.code.multiply(age, Val::Real(4.0 * ROUNDING));
+        let own = emitter.code.select(moves, own, Val::Real(0.0));
+        clearance = emitter.code.max(clearance, own);
+    }
+    clearance
+}
+
+/// Whether a stop shortly before the end of the stretch is still ahead.
+pub(super) fn has_room(emitter: &mut Emitter, length: Val, clearance: Val) -> Val {
+    let needed = emitter.code.multiply(clearance, Val::Real(2.0));
+    emitter.code.less(needed, length)
+}
+
+/// The delay to the next point at which to stop. With strict guards, that can be just after
+/// the start of the stretch, or just before its end.
+fn next_stop(emitter: &mut Emitter, dynamics: &Dynamics, length: Val) -> Val {
+    let mut delay = length;
+    if let Some(opens) = dynamics.opens {
+        let clearance = clearance(emitter, dynamics, length);
+        let open = if dynamics.closes { holds(emitter, dynamics.enabled[1]) } else { Val::Int(0) };
+        let room = has_room(emitter, length, clearance);
+        let (stops, late) =
+            (emitter.code.and(room, open), emitter.code.subtract(length, clearance));
+        delay = emitter.code.select(stops, late, length);
+        let half = emitter.code.multiply(length, Val::Real(0.5));
+        let (opens, early) = (holds(emitter, opens), emitter.code.min(half, clearance));
+        delay = emitter.code.select(opens, early, delay);
+    }
+    for objective in emitter.task.objectives().iter().filter(|_| dynamics.observed.is_some()) {
+        let (Objective::Cumulative(_, Stop::Instants(instants))
+        | Objective::Instantaneous(_, Stop::Instants(instants))) = objective
+        else {
+            continue;
+        };
+        for (_, instant) in instants.iter().filter(|instant| instant.0 == Scale::Time) {
+            let now = emitter.code.load(Type::Real, emitter.layout.time);
+            let left = emitter.code.subtract(Val::Real(*instant), now);
+            let (ahead, sooner) =
+                (emitter.code.less(Val::Real(0.0), left), emitter.code.min(left, delay));
+            delay = emitter.code.select(ahead, sooner, delay);
+        }
+    }
+    delay
+}
+
+/// Waits until the next stop, in sight of the monitors. Ends the run if there is none.
+pub(super) fn wait(emitter: &mut Emitter, monitors: &Monitors, dynamics: &Dynamics) {
+    let stretch = next_stretch(emitter, dynamics);
+    let delay = next_stop(emitter, dynamics, stretch.length);
+    emitter.scoped(|this| {
+        let rest = match &dynamics.observed {
+            Some(observed) => enter_stretch(this, monitors, observed, delay),
+            None => delay,
+        };
+        let endless = this.code.equal(delay, NEVER);
+        this.seldom(endless, |this| monitors.rest_for_ever(this));
+        if dynamics.observed.is_some() && opens_in_time(this) {
+            sojourn_short_of(this, monitors, rest);
+        } else {
+            monitors.sojourn(this, rest);
+        }
+    });
+    flow(emitter, dynamics, &stretch, delay);
+    if dynamics.observed.is_some() {
+        monitors.enter_state(emitter);
+    }
+}
+
+/// Whether the objective is an until with a lower bound on time, and no bound on a reward.
+fn opens_in_time(emitter: &Emitter) -> bool {
+    let [Objective::Until(until)] = emitter.task.objectives() else { return false };
+    until.bounds.iter().any(|bound| bound.scale == Scale::Time && bound.lower.is_some())
+        && until.bounds.iter().all(|bound| !matches!(bound.scale, Scale::Reward(_)))
+}
+
+/// Hides the last moment of a stretch, so that a window that opens at its end misses its inside.
+fn sojourn_short_of(emitter: &mut Emitter, monitors: &Monitors, delay: Val) {
+    let now = emitter.code.load(Type::Real, emitter.layout.time);
+    let (end, half) = (emitter.code.add(now, delay), emitter.code.multiply(delay, Val::Real(0.5)));
+    let last = emitter.code.multiply(end, Val::Real(CLEARANCE));
+    let last = emitter.code.min(last, half);
+    let seen = emitter.code.subtract(delay, last);
+    monitors.sojourn(emitter, seen);
+    emitter.code.store(emitter.layout.time, end);
+    monitors.close_windows(emitter);
+}
+
+/// Shows the monitors the inside of a stretch: conditions get the truth that they have there,
+/// and rates their mean. Gives what is left of the delay.
+fn enter_stretch(
+    emitter: &mut Emitter,
+    monitors: &Monitors,
+    observed: &[Observed],
+    delay: Val,
+) -> Val {
+    let half = emitter.code.multiply(delay, Val::Real(0.5));
+    // A mean that is finite adds nothing in no time, and still infinity in endless time.
+    let half = emitter.code.min(half, LONGEST_HALF);
+    let mut inside = Vec::new();
+    for Observed { expr, after, drift } in observed {
+        let mut value = emitter.value(*after);
+        if let Some(drift) = *drift {
+            let drift = emitter.value(drift);
+            let (still, rise) =
+                (emitter.code.equal(drift, Val::Real(0.0)), emitter.code.multiply(drift, half));
+            let mean = emitter.code.add(value, rise);
+            value = emitter.code.select(still, value, mean);
+        }
+        inside.push((*expr, value));
+    }
+    emitter.facts.write([]);
+    inside.into_iter().for_each(|(expr, value)| emitter.remember(Known::Expr(expr), value));
+    let mut first = MOMENT;
+    if emitter.task.objectives().iter().any(Objective::is_probability) {
+        let now = emitter.code.load(Type::Real, emitter.layout.time);
+        let clearance = emitter.code.multiply(now, Val::Real(CLEARANCE));
+        let clearance = emitter.code.max(clearance, MOMENT);
+        first = emitter.code.min(clearance, half);
+    }
+    if opens_in_time(emitter) {
+        // A window that closes at the start misses the inside as well.
+        emitter.code.increase(emitter.layout.time, first);
+        monitors.close_windows(emitter);
+    } else {
+        monitors.sojourn(emitter, first);
+    }
+    monitors.enter_state(emitter);
+    emitter.code.subtract(delay, first)
 }

@@ -1,61 +1,20 @@
 //! Models in which time passes on clocks and continuous variables.
 //!
 //! Between two *critical points* no comparison changes its truth, so a run moves from point to
-//! point, and the ordinary step takes the transitions there. [`plan`] finds the points, [`flow`]
+//! point, and the ordinary step takes the transitions there. [`dynamics`] finds the points, [`flow`]
 //! moves between them, and [`cycle`] decides whether to wait.
 
 mod abstraction;
 mod cycle;
-mod end;
+mod dynamics;
 mod flow;
 mod linear;
-mod plan;
 mod sight;
 mod slope;
 mod untimed;
 mod watch;
 
-use jasmc_network::Optimum;
-
 pub use self::abstraction::{Abstracted, Abstraction};
-pub(crate) use self::cycle::Clocks;
-pub(crate) use self::plan::Plan;
-pub use self::sight::SchedulerClass;
+pub(crate) use self::cycle::{ClockedLoop, Clocks};
+pub(crate) use self::dynamics::Dynamics;
 pub use self::untimed::untimed;
-
-/// Who decides how long to wait where a transition is enabled and time can pass too.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum Delays {
-    /// Whoever resolves the other choices.
-    #[default]
-    Chosen,
-    /// Nobody waits.
-    Asap,
-    /// The run waits for the last moment at which a transition is enabled.
-    Alap,
-}
-
-/// How a program treats the passing of time. Ignored for models without clocks.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Timing {
-    /// Who decides on delays.
-    pub delays: Delays,
-    /// What a scheduler sees, unless [`crate::Task::features`] says.
-    pub class: SchedulerClass,
-    /// Makes a choice that [`crate::Resolution::Uniform`] would resolve a fault of the kind
-    /// [`crate::FaultKind::Choice`].
-    pub refuse_choices: bool,
-    /// Makes a timelock a fault of the kind [`crate::FaultKind::Timelock`].
-    pub refuse_timelocks: bool,
-    /// The optimum that a scheduler is to approach. A run in which time stops then gets the value
-    /// that is worst for it, because only schedulers that let time pass count.
-    pub forfeit: Option<Optimum>,
-}
-
-impl Timing {
-    /// See [`Self::refuse_choices`].
-    pub const CHOICE: &str = "this method needs a model without choices (-R Uniform and -S ASAP \
-                              resolve them), but a scheduler must choose";
-    /// See [`Self::refuse_timelocks`].
-    pub const TIMELOCK: &str = "time cannot pass and no transition is enabled";
-}

@@ -2,27 +2,14 @@
 
 use jasmc_network::{Binary, Expr, Expressions, Network, Type, Unary, VarId, VariableKind};
 
-use super::plan::Plan;
+use super::dynamics::Dynamics;
+use crate::SchedulerClass;
 
 /// With more flowing variables than this, a scheduler sees only which expire first.
 const MAX_ORDERED: usize = 16;
 
 /// Sizes outside this range share a bucket with its ends.
 const SIZES: [f64; 2] = [1.0 / 1024.0 / 1024.0, 1e18];
-
-/// What a scheduler sees of clocks and continuous variables. It sees no other real.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum SchedulerClass {
-    /// Nothing.
-    #[default]
-    Discrete,
-    /// The order in which they will reach their next bounds.
-    Order,
-    /// Their values, in buckets.
-    Values,
-    /// The time until each reaches its next bound, in buckets.
-    Expiry,
-}
 
 impl SchedulerClass {
     /// Whether it sees samples before they have had an effect.
@@ -31,14 +18,14 @@ impl SchedulerClass {
     }
 
     /// One feature for each variable of the state.
-    pub(super) fn features(self, network: &mut Network, plan: &Plan) -> Vec<Expr> {
+    pub(super) fn features(self, network: &mut Network, dynamics: &Dynamics) -> Vec<Expr> {
         let Network { expressions: arena, variables, .. } = network;
         let expiries: Vec<Expr> =
-            plan.flows.iter().map(|flow| expiry(arena, plan, flow.variable)).collect();
+            dynamics.flows.iter().map(|flow| expiry(arena, dynamics, flow.variable)).collect();
         let state = (0..).map(VarId).zip(&*variables);
         let feature = |(id, variable): (VarId, &jasmc_network::Variable)| {
             let value = arena.variable(id, variable.ty);
-            match (self, plan.flows.binary_search_by_key(&id, |flow| flow.variable)) {
+            match (self, dynamics.flows.binary_search_by_key(&id, |flow| flow.variable)) {
                 _ if variable.ty != Type::Real => value,
                 (Self::Discrete, _) | (_, Err(_)) => arena.int(0),
                 (Self::Order, Ok(flow)) => rank(arena, expiries[flow], &expiries),
@@ -51,14 +38,14 @@ impl SchedulerClass {
 }
 
 /// The time until a variable reaches its next bound.
-fn expiry(arena: &mut Expressions, plan: &Plan, variable: VarId) -> Expr {
+fn expiry(arena: &mut Expressions, dynamics: &Dynamics, variable: VarId) -> Expr {
     let (zero, never) = (arena.real(0.0), arena.real(SIZES[1]));
     let position = arena.variable(variable, Type::Real);
-    let own = plan.watches.iter().filter(|watch| watch.variable == variable);
+    let own = dynamics.watches.iter().filter(|watch| watch.variable == variable);
     own.fold(never, |least, watch| {
         let gap = arena.binary(Binary::Subtract, watch.bound, position);
         // A slope that is yet to be picked is not seen.
-        let approach = if plan.has_ranges() { arena.real(1.0) } else { watch.approach };
+        let approach = if dynamics.has_ranges() { arena.real(1.0) } else { watch.approach };
         let left = arena.binary(Binary::Divide, gap, approach);
         let moves = arena.binary(Binary::NotEqual, approach, zero);
         let ahead = arena.binary(Binary::LessOrEqual, zero, left);

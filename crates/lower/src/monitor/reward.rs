@@ -2,11 +2,11 @@
 
 use jasmc_network::{Expr, Limit, Objective, Reward, Scale, Stop, Type};
 
-use super::gauge::Gauge;
+use super::accumulator::Accumulator;
 use super::{Monitor, Verdict};
 use crate::Unsupported;
 use crate::code::Val;
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
 
 const INFINITY: Val = Val::Real(f64::INFINITY);
 
@@ -16,13 +16,13 @@ pub(super) struct RewardMonitor {
     /// What is read at the stop, instead.
     instantaneous: Option<Expr>,
     goal: Option<Expr>,
-    instants: Vec<(Gauge, f64)>,
+    instants: Vec<(Accumulator, f64)>,
     long_run: bool,
     timed: bool,
 }
 
 impl RewardMonitor {
-    pub fn new(lowering: &mut Lowering, objective: &Objective) -> Result<Self, Unsupported> {
+    pub fn new(emitter: &mut Emitter, objective: &Objective) -> Result<Self, Unsupported> {
         let (reward, instantaneous, stop) = match objective {
             Objective::Instantaneous(_, Stop::Never) => {
                 return Err(Unsupported(
@@ -43,40 +43,42 @@ impl RewardMonitor {
             goal: if let Stop::Reach(goal) = *stop { Some(goal) } else { None },
             instants: instants
                 .iter()
-                .map(|&(scale, instant)| (Gauge::new(lowering, scale), instant))
+                .map(|&(scale, instant)| (Accumulator::new(emitter, scale), instant))
                 .collect(),
             long_run: matches!(objective, Objective::LongRun(_)),
-            timed: lowering.network.model_type.is_timed(),
+            timed: emitter.network.model_type.is_timed(),
         })
     }
 
     /// Gives the value of a run that stops here.
-    fn stop(&self, lowering: &mut Lowering, verdict: Verdict) {
+    fn stop(&self, emitter: &mut Emitter, verdict: Verdict) {
         let value = match self.instantaneous {
-            Some(value) => lowering.value(value),
-            None => lowering.code.load(Type::Real, verdict.cells.value),
+            Some(value) => emitter.value(value),
+            None => emitter.code.load(Type::Real, verdict.cells.value),
         };
-        verdict.give(lowering, value);
+        verdict.give(emitter, value);
     }
 
-    fn collect(lowering: &mut Lowering, verdict: Verdict, reward: Option<Expr>, times: Val) {
+    fn collect(emitter: &mut Emitter, verdict: Verdict, reward: Option<Expr>, times: Val) {
         if let Some(reward) = reward {
-            let each = lowering.value(reward);
-            let amount = lowering.code.multiply(each, times);
-            lowering.code.increase(verdict.cells.value, amount);
+            let each = emitter.value(reward);
+            let amount = emitter.code.multiply(each, times);
+            emitter.code.increase(verdict.cells.value, amount);
         }
     }
 
     /// Stops if an instant comes before `delay` has passed.
-    fn stop_within(&self, lowering: &mut Lowering, verdict: Verdict, delay: Val) {
+    fn stop_within(&self, emitter: &mut Emitter, verdict: Verdict, delay: Val) {
         let mut left = None;
-        for (gauge, instant) in self.instants.iter().filter(|(gauge, _)| gauge.flows()) {
-            let own = gauge.delay_until(lowering, Val::Real(*instant), 0.0);
-            left = Some(left.map_or(own, |left| lowering.code.min(left, own)));
+        for (accumulator, instant) in
+            self.instants.iter().filter(|(accumulator, _)| accumulator.flows())
+        {
+            let own = accumulator.delay_until(emitter, Val::Real(*instant), 0.0);
+            left = Some(left.map_or(own, |left| emitter.code.min(left, own)));
         }
         let Some(left) = left else { return };
-        let comes = lowering.code.less(left, delay);
-        lowering.seldom(comes, |this| {
+        let comes = emitter.code.less(left, delay);
+        emitter.seldom(comes, |this| {
             Self::collect(this, verdict, self.reward.time, left);
             self.stop(this, verdict);
         });
@@ -89,76 +91,78 @@ impl Monitor for RewardMonitor {
     }
 
     fn is_linear_in_time(&self) -> bool {
-        self.instants.iter().all(|(gauge, _)| !gauge.flows())
+        self.instants.iter().all(|(accumulator, _)| !accumulator.flows())
     }
 
     fn triggers(&self) -> Option<Vec<(Expr, bool)>> {
-        let steady = self.instants.iter().all(|(gauge, _)| !gauge.jumps());
+        let steady = self.instants.iter().all(|(accumulator, _)| !accumulator.jumps());
         steady.then(|| self.goal.map(|goal| (goal, true)).into_iter().collect())
     }
 
-    fn enter(&self, lowering: &mut Lowering, verdict: Verdict) {
+    fn enter(&self, emitter: &mut Emitter, verdict: Verdict) {
         if let Some(goal) = self.goal {
-            lowering.provided(goal, true, |this| self.stop(this, verdict));
+            emitter.provided(goal, true, |this| self.stop(this, verdict));
         }
-        for (gauge, instant) in
-            self.instants.iter().filter(|(gauge, instant)| gauge.jumps() || *instant <= 0.0)
+        for (accumulator, instant) in self
+            .instants
+            .iter()
+            .filter(|(accumulator, instant)| accumulator.jumps() || *instant <= 0.0)
         {
-            let reading = gauge.reading(lowering);
-            let met = lowering
+            let reading = accumulator.reading(emitter);
+            let met = emitter
                 .code
-                .at_most(gauge.least(Limit { value: *instant, exclusive: false }), reading);
-            lowering.seldom(met, |this| self.stop(this, verdict));
+                .at_most(accumulator.least(Limit { value: *instant, exclusive: false }), reading);
+            emitter.seldom(met, |this| self.stop(this, verdict));
         }
     }
 
-    fn stay(&self, lowering: &mut Lowering, verdict: Verdict, delay: Val) {
-        self.stop_within(lowering, verdict, delay);
-        Self::collect(lowering, verdict, self.reward.time, delay);
-        for (gauge, _) in
-            self.instants.iter().filter(|(gauge, _)| gauge.flows() && gauge.scale != Scale::Time)
+    fn sojourn(&self, emitter: &mut Emitter, verdict: Verdict, delay: Val) {
+        self.stop_within(emitter, verdict, delay);
+        Self::collect(emitter, verdict, self.reward.time, delay);
+        for (accumulator, _) in self
+            .instants
+            .iter()
+            .filter(|(accumulator, _)| accumulator.flows() && accumulator.scale != Scale::Time)
         {
-            gauge.stay(lowering, delay);
+            accumulator.sojourn(emitter, delay);
         }
     }
 
-    fn leave(&self, lowering: &mut Lowering, verdict: Verdict) {
-        Self::collect(lowering, verdict, self.reward.exit, Val::Real(1.0));
-        self.instants.iter().for_each(|(gauge, _)| gauge.leave(lowering));
+    fn leave(&self, emitter: &mut Emitter, verdict: Verdict) {
+        Self::collect(emitter, verdict, self.reward.exit, Val::Real(1.0));
+        self.instants.iter().for_each(|(accumulator, _)| accumulator.leave(emitter));
     }
 
-    fn stepped(&self, lowering: &mut Lowering, verdict: Verdict) {
-        Self::collect(lowering, verdict, self.reward.step, Val::Real(1.0));
-        self.instants.iter().for_each(|(gauge, _)| gauge.stepped(lowering));
+    fn stepped(&self, emitter: &mut Emitter, verdict: Verdict) {
+        Self::collect(emitter, verdict, self.reward.step, Val::Real(1.0));
+        self.instants.iter().for_each(|(accumulator, _)| accumulator.stepped(emitter));
     }
 
-    fn deadlock(&self, lowering: &mut Lowering, verdict: Verdict) {
+    fn deadlock(&self, emitter: &mut Emitter, verdict: Verdict) {
         if self.long_run {
             let rate = if self.timed { self.reward.time } else { self.reward.exit };
-            let average = rate.map_or(Val::Real(0.0), |rate| lowering.value(rate));
-            return verdict.give(lowering, average);
+            let average = rate.map_or(Val::Real(0.0), |rate| emitter.value(rate));
+            return verdict.give(emitter, average);
         }
         if self.goal.is_some() {
-            return verdict.give(lowering, INFINITY);
+            return verdict.give(emitter, INFINITY);
         }
-        self.stop_within(lowering, verdict, INFINITY);
+        self.stop_within(emitter, verdict, INFINITY);
         if let Some(rate) = self.reward.time {
-            let rate = lowering.value(rate);
-            let (gains, loses) = (
-                lowering.code.less(Val::Real(0.0), rate),
-                lowering.code.less(rate, Val::Real(0.0)),
-            );
-            verdict.give_if(lowering, gains, INFINITY);
-            verdict.give_if(lowering, loses, Val::Real(f64::NEG_INFINITY));
+            let rate = emitter.value(rate);
+            let (gains, loses) =
+                (emitter.code.less(Val::Real(0.0), rate), emitter.code.less(rate, Val::Real(0.0)));
+            verdict.give_if(emitter, gains, INFINITY);
+            verdict.give_if(emitter, loses, Val::Real(f64::NEG_INFINITY));
         }
-        self.stop(lowering, verdict);
+        self.stop(emitter, verdict);
     }
 
-    fn absorb(&self, lowering: &mut Lowering, verdict: Verdict) {
+    fn absorb(&self, emitter: &mut Emitter, verdict: Verdict) {
         if self.goal.is_some() {
-            verdict.give(lowering, INFINITY);
+            verdict.give(emitter, INFINITY);
         } else if self.instantaneous.is_some() {
-            self.stop(lowering, verdict);
+            self.stop(emitter, verdict);
         }
     }
 }

@@ -7,12 +7,13 @@
 use jasmc_bytecode::BlockId;
 use jasmc_network::{ModelType, Objective, Type};
 
+use super::Stepper;
 use super::fire::{Progress, Weighed};
 use super::inline::Loop;
 use crate::Pass;
 use crate::code::Val;
 use crate::commands::{Class, EdgeId};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
 
 /// The fastest command must be this much faster than the whole background.
 const GAP: f64 = 32.0;
@@ -39,19 +40,17 @@ pub(super) struct Thinning {
 }
 
 impl Background {
-    pub fn new(lowering: &Lowering) -> Option<Self> {
+    pub fn new(emitter: &Emitter) -> Option<Self> {
         let nested = |objective: &Objective| matches!(objective, Objective::Formula(_));
-        let eligible = lowering.passes.has(Pass::Thinning)
-            && lowering.network.model_type == ModelType::Ctmc
-            && !lowering.enumerates()
-            && lowering.task.tilt.is_none()
-            && !lowering.task.objectives().iter().any(nested);
-        let commands = eligible.then_some(&lowering.commands)?;
+        let eligible = emitter.passes.has(Pass::Thinning)
+            && emitter.network.model_type == ModelType::Ctmc
+            && !emitter.enumerates()
+            && emitter.task.tilt.is_none()
+            && !emitter.task.objectives().iter().any(nested);
+        let commands = eligible.then_some(&emitter.commands)?;
         let constant = |edge: EdgeId| {
-            let (rate, guard) =
-                (lowering.range(lowering.edge(edge).rate?), lowering.edge(edge).guard);
-            rate.only()
-                .filter(|&only| only > 0.0 && !rate.effects && !lowering.range(guard).effects)
+            let (rate, guard) = (emitter.range(emitter.edge(edge).rate?), emitter.edge(edge).guard);
+            rate.only().filter(|&only| only > 0.0 && !rate.effects && !emitter.range(guard).effects)
         };
         let (mut fastest, mut slow) = (0.0, Vec::new());
         for command in &commands.commands {
@@ -79,30 +78,30 @@ impl Background {
     }
 
     /// Prepares the loop, at its entry.
-    pub fn begin(&self, lowering: &mut Lowering) -> Thinning {
-        let [rate, entered] = [(); 2].map(|()| lowering.code.variable(Type::Real));
+    pub fn begin(&self, emitter: &mut Emitter) -> Thinning {
+        let [rate, entered] = [(); 2].map(|()| emitter.code.variable(Type::Real));
         let bound = Val::Real(self.bound);
-        [rate, entered].into_iter().for_each(|variable| lowering.code.set(variable, bound));
-        Thinning { block: lowering.code.block(), rate, entered, bound }
+        [rate, entered].into_iter().for_each(|variable| emitter.code.set(variable, bound));
+        Thinning { block: emitter.code.block(), rate, entered, bound }
     }
 
     /// Emits what follows when the background has won.
-    pub fn emit(&self, lowering: &mut Lowering, cycle: &Loop, thinning: Thinning) {
-        lowering.code.at(thinning.block);
-        let sums = lowering.edge_sums(&self.edges);
-        let (sum, entered) = (sums[sums.len() - 1], lowering.code.get(thinning.entered));
-        let point = lowering.draw(Class::Markovian, entered);
-        let missed = lowering.code.at_most(sum, point);
-        lowering.when(missed, |this| {
+    pub fn emit(&self, emitter: &mut Emitter, stepper: &Stepper, cycle: &Loop, thinning: Thinning) {
+        emitter.code.at(thinning.block);
+        let sums = stepper.edge_sums(emitter, &self.edges);
+        let (sum, entered) = (sums[sums.len() - 1], emitter.code.get(thinning.entered));
+        let point = stepper.choices.draw(emitter, Class::Markovian, entered);
+        let missed = emitter.code.at_most(sum, point);
+        emitter.when(missed, |this| {
             this.code.set(thinning.rate, sum);
             this.code.jump(cycle.blocks[0]);
         });
-        lowering.leave_state();
-        for (&edge, block) in self.edges.iter().zip(lowering.branch_by_rank(point, &sums)) {
-            lowering.code.at(block);
+        stepper.depart(emitter);
+        for (&edge, block) in self.edges.iter().zip(emitter.code.branch_by_rank(point, &sums)) {
+            emitter.code.at(block);
             let port = Weighed { edges: vec![edge], sums: vec![Val::Real(1.0)] };
             let progress = Progress::new(Class::Markovian, Val::Int(0), Val::Int(0));
-            lowering.scoped(|this| this.fire(cycle, &[port], progress));
+            emitter.scoped(|this| stepper.fire(this, cycle, &[port], progress));
         }
     }
 }
@@ -111,18 +110,18 @@ impl Thinning {
     /// Runs the race between the background and edges whose rates add up to `others`. Goes to
     /// `none` if nothing is enabled, and otherwise on only if one of those wins: with a point
     /// below their sum.
-    pub fn race(self, lowering: &mut Lowering, others: Val, none: BlockId) -> Val {
-        let rate = lowering.code.get(self.rate);
-        lowering.code.set(self.rate, self.bound);
-        let total = lowering.code.add(others, rate);
+    pub fn race(self, emitter: &mut Emitter, stepper: &Stepper, others: Val, none: BlockId) -> Val {
+        let rate = emitter.code.get(self.rate);
+        emitter.code.set(self.rate, self.bound);
+        let total = emitter.code.add(others, rate);
         if !matches!(others, Val::Real(others) if others > 0.0) {
-            let empty = lowering.code.equal(total, Val::Real(0.0));
-            lowering.code.jump_if(empty, none);
+            let empty = emitter.code.equal(total, Val::Real(0.0));
+            emitter.code.jump_if(empty, none);
         }
-        let point = lowering.draw(Class::Markovian, total);
-        lowering.stay_for(total);
-        let lost = lowering.code.at_most(others, point);
-        lowering.when(lost, |this| {
+        let point = stepper.choices.draw(emitter, Class::Markovian, total);
+        stepper.sojourn_for(emitter, total);
+        let lost = emitter.code.at_most(others, point);
+        emitter.when(lost, |this| {
             this.code.set(self.entered, rate);
             this.code.jump(self.block);
         });

@@ -9,17 +9,17 @@ use std::collections::BTreeSet;
 use jasmc_bytecode::FunctionId;
 use jasmc_network::{ModelType, Type, VarId, VariableKind};
 
-use super::CHEAP_ENTRY;
 use super::fire::{Progress, Sequel, Weighed};
-use super::sum_tree::{Adders, SumTree};
+use super::inline::writes_are_independent;
+use super::sum_tree::{Adders, SumTree, if_weighty};
 use super::tree::{Atom, Subject, Tree, TreeNode};
-use crate::choice::Weighing;
+use super::{CHEAP_ENTRY, Stepper, check_allowance};
 use crate::code::Val;
-use crate::commands::{Class, EdgeId};
-use crate::lowering::Lowering;
-use crate::{Pass, Status};
+use crate::commands::{Class, EdgeId, Weighing};
+use crate::emitter::Emitter;
+use crate::{Pass, Status, weight};
 
-/// The largest slot, by [`Lowering::edge_size`].
+/// The largest slot, by [`Emitter::edge_size`].
 const MAX_SLOT: usize = 1_500;
 
 /// From this many edges on, a port is weighed through a decision tree.
@@ -72,14 +72,14 @@ struct Reweighing<'c> {
 
 impl Slots {
     /// `None` if the code would be too large, or a transition cannot write its results at once.
-    pub fn new(lowering: &mut Lowering) -> Option<Self> {
-        let (network, commands) = (lowering.network, lowering.commands.clone());
-        let eligible = lowering.passes.has(Pass::Cache)
-            && !lowering.enumerates()
-            && lowering.task.tilt.is_none()
-            && lowering.clocks.is_none()
+    pub fn new(emitter: &mut Emitter) -> Option<Self> {
+        let (network, commands) = (emitter.network, emitter.commands.clone());
+        let eligible = emitter.passes.has(Pass::Cache)
+            && !emitter.enumerates()
+            && emitter.task.tilt.is_none()
+            && !emitter.network.model_type.is_clocked()
             && network.model_type != ModelType::Ctmdp;
-        if !eligible || !lowering.writes_are_independent() {
+        if !eligible || !writes_are_independent(emitter) {
             return None;
         }
         let allowed = WORK.0 + WORK.1 * commands.edge_count();
@@ -88,16 +88,16 @@ impl Slots {
         for command in &commands.commands {
             let ports = command.ports.iter().map(|&port| commands.ports[port].edges.clone());
             let own = match &ports.collect::<Vec<_>>()[..] {
-                [alone] => families(lowering, alone).map(|edges| vec![edges.to_vec()]).collect(),
+                [alone] => families(emitter, alone).map(|edges| vec![edges.to_vec()]).collect(),
                 ports => vec![ports.to_vec()],
             };
             for ports in own {
                 let edges = ports.concat();
                 work += edges.len();
-                if lowering.edge_size(&edges) > MAX_SLOT || work > allowed {
+                if emitter.edge_size(&edges) > MAX_SLOT || work > allowed {
                     return None;
                 }
-                let reads = lowering.weight_reads(&edges);
+                let reads = weight::reads(emitter, &edges);
                 reads.into_iter().for_each(|id| readers[id.index()].push(parts.len()));
                 parts.push((command.class, ports));
             }
@@ -110,7 +110,7 @@ impl Slots {
             let stale = written.iter().flat_map(|id| &readers[id.index()]);
             let own: usize = stale.collect::<BTreeSet<_>>().into_iter().map(|&at| costs[at]).sum();
             let outcomes = |port: &Vec<EdgeId>| -> usize {
-                port.iter().map(|&edge| lowering.edge(edge).destinations.len()).sum()
+                port.iter().map(|&edge| emitter.edge(edge).destinations.len()).sum()
             };
             (cost, work) = (cost + own, work + own * ports.iter().map(outcomes).max()?);
             if work > allowed {
@@ -122,21 +122,21 @@ impl Slots {
             let mut edges = ports.concat();
             edges.sort_unstable();
             let branches = ports.iter().any(|port| port.len() >= FAMILY);
-            let budget = if branches { 2 * lowering.edge_size(&edges) } else { 0 };
+            let budget = if branches { 2 * emitter.edge_size(&edges) } else { 0 };
             counts[class as usize] += 1;
-            let tree = Tree::new(lowering, &edges, false, budget);
+            let tree = Tree::new(emitter, &edges, false, budget);
             Slot { class, position: counts[class as usize] - 1, ports, tree }
         };
         Some(Self { slots: parts.into_iter().map(slot).collect(), readers, cost })
     }
 
     /// Allots the cells of the state.
-    pub fn install(self, lowering: &mut Lowering) -> Cached {
+    pub fn install(self, emitter: &mut Emitter) -> Cached {
         let sums = Class::ALL.map(|class| {
             let count = self.slots.iter().filter(|slot| slot.class == class).count();
-            (count > 0).then(|| SumTree::new(lowering, count))
+            (count > 0).then(|| SumTree::new(emitter, count))
         });
-        Cached { slots: self, sums, idle: lowering.cell() }
+        Cached { slots: self, sums, idle: emitter.cell() }
     }
 }
 
@@ -146,26 +146,23 @@ fn weighing_cost(ports: &[Vec<EdgeId>]) -> usize {
 }
 
 /// Cuts a port into single edges and families: edges in a row that one variable tells apart.
-fn families<'e>(
-    lowering: &Lowering,
-    mut edges: &'e [EdgeId],
-) -> impl Iterator<Item = &'e [EdgeId]> {
+fn families<'e>(emitter: &Emitter, mut edges: &'e [EdgeId]) -> impl Iterator<Item = &'e [EdgeId]> {
     let tests = |edge: EdgeId| {
-        let conjuncts = lowering.network.expressions.conjuncts(lowering.edge(edge).guard);
-        let atoms = conjuncts.into_iter().map(|conjunct| Atom::new(lowering, conjunct));
+        let conjuncts = emitter.network.expressions.conjuncts(emitter.edge(edge).guard);
+        let atoms = conjuncts.into_iter().map(|conjunct| Atom::new(emitter, conjunct));
         atoms.filter(|atom| matches!(atom.subject, Subject::Variable(_))).collect::<Vec<_>>()
     };
     std::iter::from_fn(move || {
         // The first edge's tests of the variables that all test, and whether some test differs.
         let mut common: Vec<_> = tests(*edges.first()?).into_iter().map(|a| (a, false)).collect();
-        let (mut length, mut size) = (1, lowering.edge_size(&edges[..1]));
+        let (mut length, mut size) = (1, emitter.edge_size(&edges[..1]));
         for (position, &edge) in edges.iter().enumerate().skip(1) {
             let own = tests(edge);
             common.retain_mut(|(first, differs)| {
                 let same = own.iter().find(|atom| atom.subject == first.subject);
                 same.inspect(|atom| *differs |= atom.interval != first.interval).is_some()
             });
-            size += lowering.edge_size(&[edge]);
+            size += emitter.edge_size(&[edge]);
             if common.is_empty() || size > MAX_SLOT {
                 break;
             }
@@ -188,29 +185,33 @@ impl Slot {
     }
 
     /// The weight in a state where no other edges than these can be enabled.
-    fn weigh_among(&self, lowering: &mut Lowering, edges: &[EdgeId]) -> Val {
+    fn weigh_among(&self, emitter: &mut Emitter, stepper: &Stepper, edges: &[EdgeId]) -> Val {
         let ports = self.ports.iter().map(|port| {
             let own: Vec<_> = port.iter().copied().filter(|edge| edges.contains(edge)).collect();
-            let zero = Val::of(lowering.weighing(self.class).ty(), 0);
-            let is_rate = lowering.weighing(self.class) == Weighing::Rate;
-            let looked_up = is_rate.then(|| lowering.look_up_rate(&own)).flatten();
-            (looked_up.or_else(|| lowering.edge_sums(&own).pop()).unwrap_or(zero), own.len())
+            let zero = Val::of(emitter.weighing(self.class).ty(), 0);
+            let is_rate = emitter.weighing(self.class) == Weighing::Rate;
+            let looked_up = is_rate.then(|| emitter.look_up_rate(&own)).flatten();
+            (
+                looked_up.or_else(|| stepper.edge_sums(emitter, &own).pop()).unwrap_or(zero),
+                own.len(),
+            )
         });
         let factors: Vec<_> = ports.collect();
-        lowering.product(factors)
+        weight::product(emitter, factors)
     }
 
-    fn fire(&self, lowering: &mut Lowering, sequel: &Reweighing, argument: u32) {
-        self.tree.dispatch(lowering, |this, edges| {
+    fn fire(&self, emitter: &mut Emitter, stepper: &Stepper, sequel: &Reweighing, argument: u32) {
+        self.tree.dispatch(emitter, |this, edges| {
             let Some(ports) = self.ports_among(edges) else { return };
             let weigh = |edges: Vec<EdgeId>| {
                 let one = Val::of(this.weighing(self.class).ty(), 1);
-                let sums = if edges.len() > 1 { this.edge_sums(&edges) } else { vec![one] };
+                let sums =
+                    if edges.len() > 1 { stepper.edge_sums(this, &edges) } else { vec![one] };
                 Weighed { edges, sums }
             };
             let ports: Vec<Weighed> = ports.into_iter().map(weigh).collect();
             let number = this.code.load(Type::Int, argument);
-            this.fire(sequel, &ports, Progress::new(self.class, number, Val::Int(0)));
+            stepper.fire(this, sequel, &ports, Progress::new(self.class, number, Val::Int(0)));
         });
     }
 }
@@ -220,75 +221,85 @@ impl Cached {
         self.sums[class as usize].as_ref().expect("a class with a slot has sums")
     }
 
-    fn store(&self, lowering: &mut Lowering, slot: &Slot, edges: &[EdgeId]) {
-        let weight = slot.weigh_among(lowering, edges);
-        lowering.code.store(self.sums(slot.class).leaves().at(slot.position), weight);
+    fn store(&self, emitter: &mut Emitter, stepper: &Stepper, slot: &Slot, edges: &[EdgeId]) {
+        let weight = slot.weigh_among(emitter, stepper, edges);
+        emitter.code.store(self.sums(slot.class).leaves().at(slot.position), weight);
     }
 
     /// Emits a function that computes all weights, and *advance*.
-    pub fn emit(&self, lowering: &mut Lowering) -> (FunctionId, FunctionId) {
+    pub fn emit(&self, emitter: &mut Emitter, stepper: &Stepper) -> (FunctionId, FunctionId) {
         let slots = || self.slots.slots.iter().enumerate();
         let weigher = |(index, slot): (usize, &Slot)| {
-            lowering.function(format!("weigh slot {index}"), |this| {
-                slot.tree.dispatch(this, |this, edges| self.store(this, slot, edges));
+            emitter.function(format!("weigh slot {index}"), |this| {
+                slot.tree.dispatch(this, |this, edges| self.store(this, stepper, slot, edges));
             })
         };
         let weighers: Vec<FunctionId> = slots().map(weigher).collect();
-        let enter = lowering.function("enter".into(), Lowering::enter_state);
+        let enter = emitter.function("enter".into(), |this| stepper.monitors.enter_state(this));
         let adders = Class::ALL.map(|class| {
-            let ty = lowering.weighing(class).ty();
-            self.sums[class as usize].as_ref()?.adders(lowering, ty)
+            let ty = emitter.weighing(class).ty();
+            self.sums[class as usize].as_ref()?.adders(emitter, ty)
         });
         let (sequel, argument) =
-            (Reweighing { cached: self, weighers: &weighers, enter, adders }, lowering.cell());
+            (Reweighing { cached: self, weighers: &weighers, enter, adders }, emitter.cell());
         let mut firers = [Vec::new(), Vec::new()];
         for (index, slot) in slots() {
-            let fire = |this: &mut Lowering| slot.fire(this, &sequel, argument);
-            firers[slot.class as usize].push(lowering.function(format!("fire slot {index}"), fire));
+            let fire = |this: &mut Emitter| slot.fire(this, stepper, &sequel, argument);
+            firers[slot.class as usize].push(emitter.function(format!("fire slot {index}"), fire));
         }
-        let firers = firers.map(|table| (!table.is_empty()).then(|| lowering.table(table)));
-        let refresh = lowering.function("weigh all".into(), |this| self.refresh(this, &weighers));
-        (refresh, lowering.function("advance".into(), |this| self.advance(this, firers, argument)))
+        let firers = firers.map(|table| (!table.is_empty()).then(|| emitter.table(table)));
+        let refresh = emitter.function("weigh all".into(), |this| self.refresh(this, &weighers));
+        (
+            refresh,
+            emitter
+                .function("advance".into(), |this| self.advance(this, stepper, firers, argument)),
+        )
     }
 
-    fn refresh(&self, lowering: &mut Lowering, weighers: &[FunctionId]) {
+    fn refresh(&self, emitter: &mut Emitter, weighers: &[FunctionId]) {
         if weighers.is_empty() {
             return;
         }
-        let table = lowering.table(weighers.to_vec());
-        lowering.for_each(Val::Int(0), Val::Int(weighers.len() as i64), |this, slot| {
+        let table = emitter.table(weighers.to_vec());
+        emitter.for_each(Val::Int(0), Val::Int(weighers.len() as i64), |this, slot| {
             let status = this.code.call_indexed(table, slot);
             this.propagate(status);
         });
         for (class, sums) in Class::ALL.into_iter().zip(&self.sums) {
             let Some(sums) = sums else { continue };
-            sums.update_all(lowering, lowering.weighing(class).ty());
+            sums.update_all(emitter, emitter.weighing(class).ty());
         }
     }
 
-    fn advance(&self, lowering: &mut Lowering, firers: [Option<u32>; 2], argument: u32) {
-        let (top, taken) = (lowering.code.block(), lowering.code.block());
-        lowering.code.jump(top);
-        lowering.code.at(top);
+    fn advance(
+        &self,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
+        firers: [Option<u32>; 2],
+        argument: u32,
+    ) {
+        let (top, taken) = (emitter.code.block(), emitter.code.block());
+        emitter.code.jump(top);
+        emitter.code.at(top);
         for class in Class::ALL {
             let Some(firers) = firers[class as usize] else { continue };
-            lowering.if_weighty(class, self.sums(class), |this, total| {
-                let (slot, rest) = this.pick_leaf(class, self.sums(class), total);
-                this.leave_state();
+            if_weighty(emitter, class, self.sums(class), |this, total| {
+                let (slot, rest) = stepper.pick_leaf(this, class, self.sums(class), total);
+                stepper.depart(this);
                 this.code.store(argument, rest);
                 let status = this.code.call_indexed(firers, slot);
                 this.propagate(status);
                 this.code.jump(taken);
             });
         }
-        lowering.scoped(Lowering::deadlock);
-        lowering.code.at(taken);
-        lowering.check_importance();
-        lowering.check_allowance();
-        let idle = lowering.code.load(Type::Int, self.idle);
-        let stalled = lowering.code.equal(idle, Val::Int(super::IDLE_STEPS));
-        lowering.seldom(stalled, |this| this.exit(Status::Stalled));
-        lowering.code.jump(top);
+        emitter.scoped(|this| stepper.monitors.deadlock(this));
+        emitter.code.at(taken);
+        stepper.monitors.check_importance(emitter);
+        check_allowance(emitter);
+        let idle = emitter.code.load(Type::Int, self.idle);
+        let stalled = emitter.code.equal(idle, Val::Int(super::IDLE_STEPS));
+        emitter.seldom(stalled, |this| this.exit(Status::Stalled));
+        emitter.code.jump(top);
     }
 }
 
@@ -297,43 +308,43 @@ impl Sequel for Reweighing<'_> {
         false
     }
 
-    fn follow(&self, lowering: &mut Lowering, written: &[VarId]) {
+    fn follow(&self, emitter: &mut Emitter, stepper: &Stepper, written: &[VarId]) {
         let (cached, Slots { slots, readers, .. }) = (self.cached, &self.cached.slots);
-        lowering.complete_step(written);
-        match lowering.entry_cost(written) {
-            Some(..=CHEAP_ENTRY) => lowering.enter_state(),
-            Some(_) => lowering.invoke(self.enter),
+        stepper.monitors.complete_step(emitter, written);
+        match stepper.monitors.entry_cost(emitter, written) {
+            Some(..=CHEAP_ENTRY) => stepper.monitors.enter_state(emitter),
+            Some(_) => emitter.invoke(self.enter),
             None => {}
         }
-        let variables = &lowering.network.variables;
+        let variables = &emitter.network.variables;
         let lasting =
             || written.iter().filter(|id| variables[id.index()].kind != VariableKind::Transient);
         if lasting().next().is_some() {
-            lowering.code.store(cached.idle, Val::Int(0));
+            emitter.code.store(cached.idle, Val::Int(0));
         } else {
-            lowering.code.increase(cached.idle, Val::Int(1));
+            emitter.code.increase(cached.idle, Val::Int(1));
         }
         let stale: BTreeSet<usize> =
             lasting().flat_map(|id| &readers[id.index()]).copied().collect();
         for &index in &stale {
             let slot = &slots[index];
-            match &slot.tree.nodes[slot.tree.descend(&lowering.facts)] {
+            match &slot.tree.nodes[slot.tree.descend(&emitter.facts)] {
                 TreeNode::Leaf(edges) if edges.len() <= 2 * weighing_cost(&slot.ports) => {
-                    cached.store(lowering, slot, edges);
+                    cached.store(emitter, stepper, slot, edges);
                 }
-                _ => lowering.invoke(self.weighers[index]),
+                _ => emitter.invoke(self.weighers[index]),
             }
         }
         for class in Class::ALL.into_iter().filter(|&class| cached.sums[class as usize].is_some()) {
             let own = stale.iter().map(|&index| &slots[index]).filter(|slot| slot.class == class);
             let (sums, leaves) = (cached.sums(class), own.map(|slot| slot.position));
             if let Some(adders) = &self.adders[class as usize] {
-                sums.update_through(lowering, adders, leaves.collect());
+                sums.update_through(emitter, adders, leaves.collect());
             } else {
                 let leaves = leaves.map(|leaf| Val::Int(leaf as i64)).collect();
-                sums.update(lowering, lowering.weighing(class).ty(), leaves);
+                sums.update(emitter, emitter.weighing(class).ty(), leaves);
             }
         }
-        lowering.code.exit(Val::Int(0));
+        emitter.code.exit(Val::Int(0));
     }
 }

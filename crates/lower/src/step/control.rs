@@ -10,7 +10,7 @@ use jasmc_network::{Destination, Node, Target, Type, VarId, VariableKind};
 use super::tree::{Atom, Subject};
 use crate::Pass;
 use crate::commands::{EdgeId, assignments, targets};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
 
 /// The most control states.
 const MAX_STATES: usize = 64;
@@ -46,19 +46,19 @@ type Update = BTreeMap<usize, i64>;
 
 impl Control {
     /// Control states whose edges, of `edges`, have a size of at most `budget` together.
-    pub fn new(lowering: &mut Lowering, edges: &[EdgeId], budget: usize) -> Option<Self> {
-        let eligible = lowering.passes.has(Pass::Control)
-            && lowering.passes.has(Pass::Ranges)
-            && !lowering.enumerates()
-            && lowering.task.tilt.is_none()
-            && lowering.clocks.is_none()
-            && lowering.commands.edge_count() <= MAX_EDGES;
-        let mut tests = eligible.then(|| candidates(lowering))?;
+    pub fn new(emitter: &mut Emitter, edges: &[EdgeId], budget: usize) -> Option<Self> {
+        let eligible = emitter.passes.has(Pass::Control)
+            && emitter.passes.has(Pass::Ranges)
+            && !emitter.enumerates()
+            && emitter.task.tilt.is_none()
+            && !emitter.network.model_type.is_clocked()
+            && emitter.commands.edge_count() <= MAX_EDGES;
+        let mut tests = eligible.then(|| candidates(emitter))?;
         for _ in 0..ATTEMPTS {
-            keep_closed(lowering, &mut tests);
+            keep_closed(emitter, &mut tests);
             let mut control =
                 Self { variables: tests.keys().copied().collect(), states: Vec::new() };
-            match control.explore(lowering, edges, budget) {
+            match control.explore(emitter, edges, budget) {
                 Ok(()) => return (control.states.len() > 1).then_some(control),
                 Err(Obstacle::Unknown(id)) => drop(tests.remove(&id)),
                 Err(Obstacle::TooMany(states)) => drop_dearest(&mut tests, &states),
@@ -68,24 +68,24 @@ impl Control {
     }
 
     /// Adds what holds in a control state to the facts.
-    pub fn assume(&self, lowering: &mut Lowering, state: &ControlState) {
+    pub fn assume(&self, emitter: &mut Emitter, state: &ControlState) {
         for (&id, &value) in self.variables.iter().zip(state) {
-            lowering.facts.narrow(id, value as f64, value as f64);
+            emitter.facts.narrow(id, value as f64, value as f64);
         }
     }
 
     fn explore(
         &mut self,
-        lowering: &mut Lowering,
+        emitter: &mut Emitter,
         edges: &[EdgeId],
         budget: usize,
     ) -> Result<(), Obstacle> {
-        let initial = |id: &VarId| lowering.network.variables[id.index()].initial;
+        let initial = |id: &VarId| emitter.network.variables[id.index()].initial;
         let initial = self.variables.iter().filter_map(initial).map(|value| value.to_cell() as i64);
         let (mut states, mut size, mut done) = (vec![initial.collect::<ControlState>()], 0, 0);
-        let all: Vec<EdgeId> = (0..lowering.commands.edge_count()).collect();
+        let all: Vec<EdgeId> = (0..emitter.commands.edge_count()).collect();
         while let Some(state) = states.get(done).cloned() {
-            let updates = lowering.scoped(|this| {
+            let updates = emitter.scoped(|this| {
                 self.assume(this, &state);
                 let possible = |&edge: &EdgeId| !this.range(this.edge(edge).guard).is(0.0);
                 let mut live: Vec<EdgeId> = all.iter().copied().filter(possible).collect();
@@ -112,14 +112,14 @@ impl Control {
     }
 
     /// What the transitions among `live` can do to the control state that the facts describe.
-    fn updates(&self, lowering: &Lowering, live: &[EdgeId]) -> Result<BTreeSet<Update>, Obstacle> {
+    fn updates(&self, emitter: &Emitter, live: &[EdgeId]) -> Result<BTreeSet<Update>, Obstacle> {
         let mut all = BTreeSet::new();
-        for (_, ports) in lowering.commands.among(live) {
+        for (_, ports) in emitter.commands.among(live) {
             let mut joint = BTreeSet::from([Update::new()]);
             for port in ports {
                 let mut own = BTreeSet::new();
-                for destination in port.iter().flat_map(|&edge| &lowering.edge(edge).destinations) {
-                    own.extend(self.update(lowering, destination)?);
+                for destination in port.iter().flat_map(|&edge| &emitter.edge(edge).destinations) {
+                    own.extend(self.update(emitter, destination)?);
                 }
                 let pairs =
                     joint.iter().flat_map(|before| own.iter().map(move |own| (before, own)));
@@ -137,19 +137,19 @@ impl Control {
     }
 
     /// `None` for a destination that leaves a variable's range, and so has no successor.
-    fn update(&self, lowering: &Lowering, to: &Destination) -> Result<Option<Update>, Obstacle> {
+    fn update(&self, emitter: &Emitter, to: &Destination) -> Result<Option<Update>, Obstacle> {
         let mut update = Update::new();
         for assignment in &to.assignments {
             let Target::Variable(id) = assignment.target else { continue };
             let Ok(position) = self.variables.binary_search(&id) else { continue };
             let staged = assignment.index != to.assignments[0].index
                 && !matches!(
-                    lowering.network.expressions.node(assignment.value),
+                    emitter.network.expressions.node(assignment.value),
                     Node::Constant(..)
                 );
-            let range = lowering.facts.range(assignment.value);
+            let range = emitter.facts.range(assignment.value);
             let value = range.only().filter(|_| !staged).ok_or(Obstacle::Unknown(id))?;
-            if !range.fits(&lowering.network.variables[id.index()]) {
+            if !range.fits(&emitter.network.variables[id.index()]) {
                 return Ok(None);
             }
             update.insert(position, value as i64);
@@ -159,17 +159,17 @@ impl Control {
 }
 
 /// The variables with few values that guards compare with constants, and how many guards do.
-fn candidates(lowering: &Lowering) -> BTreeMap<VarId, usize> {
-    let (network, mut tests) = (lowering.network, BTreeMap::new());
-    for edge in (0..lowering.commands.edge_count()).map(|edge| lowering.edge(edge)) {
+fn candidates(emitter: &Emitter) -> BTreeMap<VarId, usize> {
+    let (network, mut tests) = (emitter.network, BTreeMap::new());
+    for edge in (0..emitter.commands.edge_count()).map(|edge| emitter.edge(edge)) {
         for conjunct in network.expressions.conjuncts(edge.guard) {
-            if let Subject::Variable(id) = Atom::new(lowering, conjunct).subject {
+            if let Subject::Variable(id) = Atom::new(emitter, conjunct).subject {
                 *tests.entry(id).or_insert(0) += 1;
             }
         }
     }
     tests.retain(|&id, _| {
-        let (variable, range) = (&network.variables[id.index()], lowering.facts.variable(id));
+        let (variable, range) = (&network.variables[id.index()], emitter.facts.variable(id));
         variable.kind != VariableKind::Transient
             && variable.ty != Type::Real
             && variable.initial.is_some()
@@ -180,15 +180,15 @@ fn candidates(lowering: &Lowering) -> BTreeMap<VarId, usize> {
 }
 
 /// Drops the variables whose next value depends on one that is not among them.
-fn keep_closed(lowering: &Lowering, tests: &mut BTreeMap<VarId, usize>) {
-    let edges = (0..lowering.commands.edge_count()).map(|edge| lowering.edge(edge));
+fn keep_closed(emitter: &Emitter, tests: &mut BTreeMap<VarId, usize>) {
+    let edges = (0..emitter.commands.edge_count()).map(|edge| emitter.edge(edge));
     let all: Vec<_> = edges.flat_map(assignments).collect();
     let mut before = usize::MAX;
     while std::mem::replace(&mut before, tests.len()) > tests.len() {
         for assignment in &all {
             let is_closed = || {
                 matches!(assignment.target, Target::Variable(_))
-                    && lowering
+                    && emitter
                         .network
                         .reads(assignment.value)
                         .iter()

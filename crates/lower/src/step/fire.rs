@@ -5,10 +5,14 @@
 
 use jasmc_network::{Destination, Type, VarId, VariableKind};
 
-use super::assign::Write;
+use super::Stepper;
+use super::assign::{Write, evaluate_writes, is_idle};
+use super::inline::effect_roots;
+use super::merge::merge;
+use crate::choice;
 use crate::code::Val;
 use crate::commands::{Class, EdgeId};
-use crate::lowering::{Known, Lowering};
+use crate::emitter::{Emitter, Known};
 use crate::range::Range;
 
 /// The most copies of the code after a participant. With more, its outcomes join first.
@@ -20,7 +24,7 @@ pub(super) trait Sequel {
     fn steers(&self, id: VarId) -> bool;
 
     /// Follows the assignments of a transition that wrote these variables, and ends the block.
-    fn follow(&self, lowering: &mut Lowering, written: &[VarId]);
+    fn follow(&self, emitter: &mut Emitter, stepper: &Stepper, written: &[VarId]);
 }
 
 /// The edges of a port, with the running sums of their weights.
@@ -55,168 +59,180 @@ impl Progress {
 }
 
 /// Continues one outcome of a participant.
-type Rest<'r, 'a> = &'r mut dyn FnMut(&mut Lowering<'a>, Progress);
+type Rest<'r, 'a> = &'r mut dyn FnMut(&mut Emitter<'a>, Progress);
 
-impl<'a> Lowering<'a> {
+impl Stepper {
     /// Takes one enabled edge from each port, and goes on with the sequel.
-    pub(super) fn fire(&mut self, sequel: &dyn Sequel, ports: &[Weighed], progress: Progress) {
+    pub(super) fn fire(
+        &self,
+        emitter: &mut Emitter,
+        sequel: &dyn Sequel,
+        ports: &[Weighed],
+        progress: Progress,
+    ) {
         let mut written = std::collections::BTreeSet::new();
         for port in ports {
             if let [only] = port.edges[..] {
-                self.facts.assume(self.edge(only).guard, true);
+                emitter.facts.assume(emitter.edge(only).guard, true);
             }
             if !written.is_empty() {
-                let reads = self
-                    .effect_roots(&port.edges)
+                let reads = effect_roots(emitter, &port.edges)
                     .into_iter()
-                    .flat_map(|root| self.network.reads(root));
+                    .flat_map(|root| emitter.network.reads(root));
                 for id in reads.filter(|id| written.contains(id)).collect::<Vec<_>>() {
-                    self.variable(id);
+                    emitter.variable(id);
                 }
             }
-            written.extend(self.commands.writes(self.network, &port.edges));
+            written.extend(emitter.commands.writes(emitter.network, &port.edges));
         }
-        self.fire_ports(sequel, ports, progress);
+        self.fire_ports(emitter, sequel, ports, progress);
     }
 
-    fn fire_ports(&mut self, sequel: &dyn Sequel, ports: &[Weighed], mut progress: Progress) {
+    fn fire_ports(
+        &self,
+        emitter: &mut Emitter,
+        sequel: &dyn Sequel,
+        ports: &[Weighed],
+        mut progress: Progress,
+    ) {
         let Some((port, later)) = ports.split_first() else {
-            self.edge = None;
-            self.when(progress.absorbing, Self::absorb);
-            let written = self.move_on(&mut progress);
-            return sequel.follow(self, &written);
+            emitter.edge = None;
+            emitter.when(progress.absorbing, |this| self.monitors.absorb(this));
+            let written = move_on(emitter, &mut progress);
+            return sequel.follow(emitter, self, &written);
         };
         let outcomes: usize =
-            port.edges.iter().map(|&edge| self.edge(edge).destinations.len()).sum();
+            port.edges.iter().map(|&edge| emitter.edge(edge).destinations.len()).sum();
         if progress.copies * outcomes <= MAX_COPIES || later.is_empty() && progress.copies == 1 {
             progress.copies *= outcomes;
-            return self.fire_port(sequel, port, progress, &mut |this, progress| {
-                this.fire_ports(sequel, later, progress)
+            return self.fire_port(emitter, sequel, port, progress, &mut |this, progress| {
+                self.fire_ports(this, sequel, later, progress)
             });
         }
         let own;
-        (own, progress.number) = self.own_number(port, progress.number);
-        let (join, mut ends) = (self.code.block(), Vec::new());
+        (own, progress.number) = own_number(emitter, port, progress.number);
+        let (join, mut ends) = (emitter.code.block(), Vec::new());
         let fresh = Progress { number: own, written: Vec::new(), ..progress.clone() };
-        self.scoped(|this| {
-            this.fire_port(sequel, port, fresh, &mut |this, outcome| {
+        emitter.scoped(|this| {
+            self.fire_port(this, sequel, port, fresh, &mut |this, outcome| {
                 ends.push(outcome);
                 this.code.jump(join);
             });
         });
-        self.code.at(join);
+        emitter.code.at(join);
         if ends.iter().any(|end| end.absorbing.is(0)) {
             progress.absorbing = Val::Int(0);
         }
-        for id in self.commands.writes(self.network, &port.edges) {
+        for id in emitter.commands.writes(emitter.network, &port.edges) {
             let after = |end: &Progress| {
-                end.written.iter().find(|w| w.0 == id).map_or(self.facts.variable(id), |w| w.1)
+                end.written.iter().find(|w| w.0 == id).map_or(emitter.facts.variable(id), |w| w.1)
             };
             progress
                 .written
                 .extend(ends.iter().map(after).reduce(Range::hull).map(|range| (id, range, None)));
         }
-        self.fire_ports(sequel, later, progress);
+        self.fire_ports(emitter, sequel, later, progress);
     }
 
-    /// The number of a port's edge, and that of the transition among the later ports.
-    fn own_number(&mut self, port: &Weighed, number: Val) -> (Val, Val) {
-        if port.total().ty() == Type::Real || port.edges.len() == 1 {
-            return (Val::Int(0), number);
-        }
-        self.split(number, port.total())
-    }
-
-    fn fire_port(
-        &mut self,
+    fn fire_port<'a>(
+        &self,
+        emitter: &mut Emitter<'a>,
         sequel: &dyn Sequel,
         port: &Weighed,
         mut progress: Progress,
         rest: Rest<'_, 'a>,
     ) {
         let mut point;
-        (point, progress.number) = self.own_number(port, progress.number);
+        (point, progress.number) = own_number(emitter, port, progress.number);
         if port.total().ty() == Type::Real && port.edges.len() > 1 {
-            point = self.draw(progress.class, port.total());
+            point = self.choices.draw(emitter, progress.class, port.total());
         }
-        for (&edge, block) in port.edges.iter().zip(self.branch_by_rank(point, &port.sums)) {
-            self.code.at(block);
-            self.scoped(|this| this.fire_edge(sequel, edge, progress.clone(), rest));
+        for (&edge, block) in port.edges.iter().zip(emitter.code.branch_by_rank(point, &port.sums))
+        {
+            emitter.code.at(block);
+            emitter.scoped(|this| self.fire_edge(this, sequel, edge, progress.clone(), rest));
         }
     }
 
-    fn fire_edge(
-        &mut self,
+    fn fire_edge<'a>(
+        &self,
+        emitter: &mut Emitter<'a>,
         sequel: &dyn Sequel,
         edge: EdgeId,
         mut progress: Progress,
         rest: Rest<'_, 'a>,
     ) {
-        self.commit_to(edge);
-        let draw = self.draw_destination(self.edge(edge));
+        self.commit_to(emitter, edge);
+        let draw = self.draw_destination(emitter, emitter.edge(edge));
         if draw.destinations.len() > 1 {
             progress.absorbing = Val::Int(0);
         }
-        if let Some(writes) = self.merge(&draw, |id| sequel.steers(id)) {
-            self.store_writes(&writes, &mut progress);
-            return rest(self, progress);
+        if let Some(writes) = merge(emitter, &draw, |id| sequel.steers(id)) {
+            store_writes(emitter, &writes, &mut progress);
+            return rest(emitter, progress);
         }
         for (destination, block) in draw
             .destinations
             .iter()
-            .zip(self.branch_by_position(draw.position, draw.destinations.len()))
+            .zip(emitter.code.branch_by_position(draw.position, draw.destinations.len()))
         {
-            self.code.at(block);
-            self.scoped(|this| {
+            emitter.code.at(block);
+            emitter.scoped(|this| {
                 let mut progress = progress.clone();
-                this.assign(destination, &mut progress);
+                assign(this, destination, &mut progress);
                 rest(this, progress);
             });
         }
     }
+}
 
-    /// Only an edge that moves alone has assignments of several indices.
-    fn assign(&mut self, destination: &Destination, progress: &mut Progress) {
-        let mut earlier = Vec::new();
-        for (stage, group) in
-            destination.assignments.chunk_by(|a, b| a.index == b.index).enumerate()
-        {
-            if stage > 0 {
-                earlier.extend(self.move_on(progress));
-            }
-            let mut writes = self.evaluate_writes(group);
-            let mut assignments = group.iter();
-            writes
-                .retain(|_| assignments.next().is_some_and(|assignment| !self.is_idle(assignment)));
-            self.store_writes(&writes, progress);
-        }
-        earlier.retain(|id| progress.written.iter().all(|written| written.0 != *id));
-        progress.written.extend(earlier.into_iter().map(|id| (id, self.facts.variable(id), None)));
+/// The number of a port's edge, and that of the transition among the later ports.
+fn own_number(emitter: &mut Emitter, port: &Weighed, number: Val) -> (Val, Val) {
+    if port.total().ty() == Type::Real || port.edges.len() == 1 {
+        return (Val::Int(0), number);
     }
+    choice::split(emitter, number, port.total())
+}
 
-    fn store_writes(&mut self, writes: &[Write], progress: &mut Progress) {
-        for write in writes {
-            self.code.store_at(write.span(self.layout.valuation), write.offset, write.value);
-            if self.network.variables[write.first.index()].kind != VariableKind::Transient {
-                progress.absorbing = Val::Int(0);
-            }
-            if write.len == 1 {
-                progress.written.push((write.first, write.range, Some(write.value)));
-            }
+/// Only an edge that moves alone has assignments of several indices.
+fn assign(emitter: &mut Emitter, destination: &Destination, progress: &mut Progress) {
+    let mut earlier = Vec::new();
+    for (stage, group) in destination.assignments.chunk_by(|a, b| a.index == b.index).enumerate() {
+        if stage > 0 {
+            earlier.extend(move_on(emitter, progress));
         }
-        for id in writes.iter().filter(|write| write.len > 1).flat_map(Write::variables) {
-            progress.written.retain(|written| written.0 != id);
-            progress.written.push((id, Range::declared(&self.network.variables[id.index()]), None));
-        }
+        let mut writes = evaluate_writes(emitter, group);
+        let mut assignments = group.iter();
+        writes
+            .retain(|_| assignments.next().is_some_and(|assignment| !is_idle(emitter, assignment)));
+        store_writes(emitter, &writes, progress);
     }
+    earlier.retain(|id| progress.written.iter().all(|written| written.0 != *id));
+    progress.written.extend(earlier.into_iter().map(|id| (id, emitter.facts.variable(id), None)));
+}
 
-    /// Lets facts and registers describe the valuation that was written, and gives its changes.
-    fn move_on(&mut self, progress: &mut Progress) -> Vec<VarId> {
-        let written = std::mem::take(&mut progress.written);
-        self.facts.write(written.iter().map(|&(id, range, _)| (id, range)));
-        for &(id, _, value) in &written {
-            value.into_iter().for_each(|value| self.remember(Known::Variable(id), value));
+fn store_writes(emitter: &mut Emitter, writes: &[Write], progress: &mut Progress) {
+    for write in writes {
+        emitter.code.store_at(write.span(emitter.layout.valuation), write.offset, write.value);
+        if emitter.network.variables[write.first.index()].kind != VariableKind::Transient {
+            progress.absorbing = Val::Int(0);
         }
-        written.into_iter().map(|(id, ..)| id).collect()
+        if write.len == 1 {
+            progress.written.push((write.first, write.range, Some(write.value)));
+        }
     }
+    for id in writes.iter().filter(|write| write.len > 1).flat_map(Write::variables) {
+        progress.written.retain(|written| written.0 != id);
+        progress.written.push((id, Range::declared(&emitter.network.variables[id.index()]), None));
+    }
+}
+
+/// Lets facts and registers describe the valuation that was written, and gives its changes.
+fn move_on(emitter: &mut Emitter, progress: &mut Progress) -> Vec<VarId> {
+    let written = std::mem::take(&mut progress.written);
+    emitter.facts.write(written.iter().map(|&(id, range, _)| (id, range)));
+    for &(id, _, value) in &written {
+        value.into_iter().for_each(|value| emitter.remember(Known::Variable(id), value));
+    }
+    written.into_iter().map(|(id, ..)| id).collect()
 }

@@ -11,15 +11,18 @@ use jasmc_bytecode::FunctionId;
 use jasmc_network::{Destination, ModelType, Type};
 use rustc_hash::FxHashMap;
 
+use super::assign::evaluate_writes;
+use super::merge::merge_assigned;
 use super::pending::{List, Pending};
-use super::sum_tree::SumTree;
+use super::sum_tree::{SumTree, if_weighty};
 use super::tree::{Atom, Subject, Tree};
-use crate::Status;
+use super::{Stepper, begin_step, check_allowance};
 use crate::code::Val;
 use crate::commands::{Class, EdgeId};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::{Status, choice, weight};
 
-/// The largest group, by [`Lowering::edge_size`], of edges that test the same variable first.
+/// The largest group, by [`Emitter::edge_size`], of edges that test the same variable first.
 const MAX_GROUP: usize = 1_500;
 
 /// Up to this many edges share a group whatever they test.
@@ -74,19 +77,19 @@ struct Shared {
 }
 
 impl Incremental {
-    pub fn new(lowering: &mut Lowering) -> Self {
-        let commands = lowering.commands.clone();
+    pub fn new(emitter: &mut Emitter) -> Self {
+        let commands = emitter.commands.clone();
         let mut groups = Vec::new();
         let mut by_port = Vec::new();
         for port in &commands.ports {
             let first = groups.len();
-            for edges in cut(lowering, if port.commands.is_empty() { &[] } else { &port.edges }) {
-                let tree = Tree::new(lowering, edges, false, 2 * lowering.edge_size(edges));
+            for edges in cut(emitter, if port.commands.is_empty() { &[] } else { &port.edges }) {
+                let tree = Tree::new(emitter, edges, false, 2 * emitter.edge_size(edges));
                 groups.push(Group {
                     edges: edges.to_vec(),
                     class: port.class,
                     tree,
-                    weight: lowering.cell(),
+                    weight: emitter.cell(),
                     leaves: Vec::new(),
                 });
             }
@@ -108,52 +111,58 @@ impl Incremental {
                 counts[command.class as usize] += 1;
             }
         }
-        let trees = counts.map(|count| (count > 0).then(|| SumTree::new(lowering, count)));
-        Self { groups, leaves, trees, idle: lowering.cell() }
+        let trees = counts.map(|count| (count > 0).then(|| SumTree::new(emitter, count)));
+        Self { groups, leaves, trees, idle: emitter.cell() }
     }
 
     /// Emits a function that computes all weights, and *advance*.
-    pub fn emit(&self, lowering: &mut Lowering) -> (FunctionId, FunctionId) {
-        let mut readers = vec![Vec::new(); lowering.network.variables.len()];
+    pub fn emit(&self, emitter: &mut Emitter, stepper: &Stepper) -> (FunctionId, FunctionId) {
+        let mut readers = vec![Vec::new(); emitter.network.variables.len()];
         for (index, group) in self.groups.iter().enumerate() {
-            let reads = lowering.weight_reads(&group.edges);
+            let reads = weight::reads(emitter, &group.edges);
             reads.into_iter().for_each(|id| readers[id.index()].push(index));
         }
-        let pending = Pending::new(lowering, &readers, self.groups.len());
-        let stages = Stages::new(lowering, &pending);
-        let shared = Shared { pending, stages, argument: lowering.cell() };
-        let weighers = self.emit_weighers(lowering, &shared);
-        let firers = self.emit_firers(lowering, &shared);
-        let refresh = lowering.function("weigh all".into(), |this| {
+        let pending = Pending::new(emitter, &readers, self.groups.len());
+        let stages = Stages::new(emitter, &pending);
+        let shared = Shared { pending, stages, argument: emitter.cell() };
+        let weighers = self.emit_weighers(emitter, stepper, &shared);
+        let firers = self.emit_firers(emitter, stepper, &shared);
+        let refresh = emitter.function("weigh all".into(), |this| {
             this.for_each(Val::Int(0), Val::Int(self.groups.len() as i64), |this, group| {
                 weigh(this, weighers, group)
             });
         });
         (
             refresh,
-            lowering
-                .function("advance".into(), |this| self.advance(this, &shared, weighers, firers)),
+            emitter.function("advance".into(), |this| {
+                self.advance(this, stepper, &shared, weighers, firers)
+            }),
         )
     }
 
-    fn port_weights(&self, lowering: &mut Lowering, groups: &[usize]) -> Vec<Val> {
-        let ty = lowering.weighing(self.groups[groups[0]].class).ty();
+    fn port_weights(&self, emitter: &mut Emitter, groups: &[usize]) -> Vec<Val> {
+        let ty = emitter.weighing(self.groups[groups[0]].class).ty();
         let weights: Vec<Val> =
-            groups.iter().map(|&group| lowering.code.load(ty, self.groups[group].weight)).collect();
-        lowering.sums(&weights)
+            groups.iter().map(|&group| emitter.code.load(ty, self.groups[group].weight)).collect();
+        emitter.code.sums(&weights)
     }
 
     /// The table of the functions that weigh a group, and update what depends on it.
-    fn emit_weighers(&self, lowering: &mut Lowering, shared: &Shared) -> Option<u32> {
+    fn emit_weighers(
+        &self,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
+        shared: &Shared,
+    ) -> Option<u32> {
         let updaters = Class::ALL.map(|class| {
             let tree = self.trees[class as usize].as_ref()?;
-            Some(lowering.function(format!("update {class:?}"), |this| {
+            Some(emitter.function(format!("update {class:?}"), |this| {
                 let (ty, leaf) =
                     (this.weighing(class).ty(), this.code.load(Type::Int, shared.argument));
                 tree.update(this, ty, vec![leaf]);
             }))
         });
-        let weigh_leaf = |this: &mut Lowering, leaf: &Leaf| {
+        let weigh_leaf = |this: &mut Emitter, leaf: &Leaf| {
             let size =
                 |groups: &[usize]| groups.iter().map(|&group| self.groups[group].edges.len()).sum();
             let factors: Vec<_> = leaf
@@ -161,7 +170,7 @@ impl Incremental {
                 .iter()
                 .map(|p| (self.port_weights(this, p)[p.len() - 1], size(p)))
                 .collect();
-            let weight = this.product(factors);
+            let weight = weight::product(this, factors);
             let tree = self.trees[leaf.class as usize].as_ref().expect("a leaf is in a tree");
             store_if_new(this, tree.leaves().at(leaf.position), weight, |this| {
                 this.code.store(shared.argument, Val::Int(leaf.position as i64));
@@ -170,13 +179,13 @@ impl Incremental {
         };
         let joint = |(index, leaf): (usize, &Leaf)| {
             (leaf.ports.len() > 1).then(|| {
-                lowering.function(format!("weigh command {index}"), |this| weigh_leaf(this, leaf))
+                emitter.function(format!("weigh command {index}"), |this| weigh_leaf(this, leaf))
             })
         };
         let joint: Vec<Option<FunctionId>> = self.leaves.iter().enumerate().map(joint).collect();
         let weigher = |(index, group): (usize, &Group)| {
-            lowering.function(format!("weigh group {index}"), |this| {
-                let weight = group.weigh(this);
+            emitter.function(format!("weigh group {index}"), |this| {
+                let weight = group.weigh(this, stepper);
                 store_if_new(this, group.weight, weight, |this| {
                     for &leaf in &group.leaves {
                         match joint[leaf] {
@@ -188,170 +197,187 @@ impl Incremental {
             })
         };
         let weighers: Vec<FunctionId> = self.groups.iter().enumerate().map(weigher).collect();
-        (!weighers.is_empty()).then(|| lowering.table(weighers))
+        (!weighers.is_empty()).then(|| emitter.table(weighers))
     }
 
     /// For each class, the table of the functions that let a leaf's participants pick their edges.
-    fn emit_firers(&self, lowering: &mut Lowering, shared: &Shared) -> [Option<u32>; 2] {
+    fn emit_firers(
+        &self,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
+        shared: &Shared,
+    ) -> [Option<u32>; 2] {
         let picker = |(index, group): (usize, &Group)| {
-            lowering.function(format!("pick in group {index}"), |this| group.pick(this, shared))
+            emitter.function(format!("pick in group {index}"), |this| {
+                group.pick(this, stepper, shared)
+            })
         };
         let pickers: Vec<FunctionId> = self.groups.iter().enumerate().map(picker).collect();
         let mut tables = [Vec::new(), Vec::new()];
         for (index, leaf) in self.leaves.iter().enumerate() {
             tables[leaf.class as usize].push(match &leaf.ports[..] {
                 [alone] => pickers[alone[0]],
-                _ => lowering.function(format!("fire command {index}"), |this| {
-                    self.fire(this, leaf, shared, &pickers)
+                _ => emitter.function(format!("fire command {index}"), |this| {
+                    self.fire(this, stepper, leaf, shared, &pickers)
                 }),
             });
         }
-        tables.map(|table| (!table.is_empty()).then(|| lowering.table(table)))
+        tables.map(|table| (!table.is_empty()).then(|| emitter.table(table)))
     }
 
-    fn fire(&self, lowering: &mut Lowering, leaf: &Leaf, shared: &Shared, pickers: &[FunctionId]) {
-        let counted = lowering.weighing(leaf.class).ty() == Type::Int;
-        let mut number = lowering.code.load(Type::Int, shared.argument);
+    fn fire(
+        &self,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
+        leaf: &Leaf,
+        shared: &Shared,
+        pickers: &[FunctionId],
+    ) {
+        let counted = emitter.weighing(leaf.class).ty() == Type::Int;
+        let mut number = emitter.code.load(Type::Int, shared.argument);
         for groups in &leaf.ports {
             if matches!(groups[..], [only] if !counted || self.groups[only].edges.len() == 1) {
-                lowering.invoke(pickers[groups[0]]);
+                emitter.invoke(pickers[groups[0]]);
                 continue;
             }
-            let sums = self.port_weights(lowering, groups);
+            let sums = self.port_weights(emitter, groups);
             let (point, total);
             total = sums[sums.len() - 1];
             (point, number) = if counted {
-                lowering.split(number, total)
+                choice::split(emitter, number, total)
             } else {
-                (lowering.draw(leaf.class, total), number)
+                (stepper.choices.draw(emitter, leaf.class, total), number)
             };
-            let after = lowering.code.block();
-            for (position, block) in lowering.branch_by_rank(point, &sums).into_iter().enumerate() {
-                lowering.code.at(block);
+            let after = emitter.code.block();
+            for (position, block) in
+                emitter.code.branch_by_rank(point, &sums).into_iter().enumerate()
+            {
+                emitter.code.at(block);
                 if counted {
                     let own = if position > 0 {
-                        lowering.code.subtract(point, sums[position - 1])
+                        emitter.code.subtract(point, sums[position - 1])
                     } else {
                         point
                     };
-                    lowering.code.store(shared.argument, own);
+                    emitter.code.store(shared.argument, own);
                 }
-                lowering.invoke(pickers[groups[position]]);
-                lowering.code.jump(after);
+                emitter.invoke(pickers[groups[position]]);
+                emitter.code.jump(after);
             }
-            lowering.code.at(after);
+            emitter.code.at(after);
         }
     }
 
     fn advance(
         &self,
-        lowering: &mut Lowering,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
         shared: &Shared,
         weighers: Option<u32>,
         firers: [Option<u32>; 2],
     ) {
-        let (top, picked) = (lowering.code.block(), lowering.code.block());
-        lowering.code.jump(top);
-        lowering.code.at(top);
-        lowering.begin_step();
-        shared.pending.begin_step(lowering);
-        shared.stages.iter().for_each(|stages| stages.drawn.clear(lowering));
+        let (top, picked) = (emitter.code.block(), emitter.code.block());
+        emitter.code.jump(top);
+        emitter.code.at(top);
+        begin_step(emitter);
+        shared.pending.begin_step(emitter);
+        shared.stages.iter().for_each(|stages| stages.drawn.clear(emitter));
         for class in Class::ALL {
             let (Some(tree), Some(firers)) = (&self.trees[class as usize], firers[class as usize])
             else {
                 continue;
             };
-            lowering.if_weighty(class, tree, |this, total| {
-                pick_transition(this, class, tree, total, firers, shared);
+            if_weighty(emitter, class, tree, |this, total| {
+                pick_transition(this, stepper, class, tree, total, firers, shared);
                 this.code.jump(picked);
             });
         }
-        lowering.scoped(Lowering::deadlock);
+        emitter.scoped(|this| stepper.monitors.deadlock(this));
 
-        lowering.code.at(picked);
-        lowering.scoped(Lowering::leave_state);
+        emitter.code.at(picked);
+        emitter.scoped(|this| stepper.depart(this));
         match &shared.stages {
-            Some(stages) => stages.commit(lowering, &shared.pending),
-            None => shared.pending.commit(lowering),
+            Some(stages) => stages.commit(emitter, &shared.pending),
+            None => shared.pending.commit(emitter),
         }
-        lowering.forget_transients();
-        lowering.complete_step(&lowering.commands.transients.clone());
-        if lowering.enumerates() {
-            return lowering.exit(Status::Paused);
+        emitter.forget_transients();
+        stepper.monitors.complete_step(emitter, &emitter.commands.transients.clone());
+        if emitter.enumerates() {
+            return emitter.exit(Status::Paused);
         }
-        lowering.enter_state();
-        shared.pending.stale.for_each(lowering, |this, group| weigh(this, weighers, group));
-        lowering.check_importance();
-        lowering.check_allowance();
-        self.check_idle(lowering, shared.pending.changed);
-        lowering.code.jump(top);
+        stepper.monitors.enter_state(emitter);
+        shared.pending.stale.for_each(emitter, |this, group| weigh(this, weighers, group));
+        stepper.monitors.check_importance(emitter);
+        check_allowance(emitter);
+        self.check_idle(emitter, shared.pending.changed);
+        emitter.code.jump(top);
     }
 
-    fn check_idle(&self, lowering: &mut Lowering, changed: u32) {
+    fn check_idle(&self, emitter: &mut Emitter, changed: u32) {
         let (changed, idle) =
-            (lowering.code.load(Type::Int, changed), lowering.code.load(Type::Int, self.idle));
-        let (unchanged, longer) =
-            (lowering.code.not(changed), lowering.code.add(idle, Val::Int(1)));
-        let idle = lowering.code.select(unchanged, longer, Val::Int(0));
-        lowering.code.store(self.idle, idle);
-        let stalled = lowering.code.equal(idle, Val::Int(super::IDLE_STEPS));
-        lowering.seldom(stalled, |this| this.exit(Status::Stalled));
+            (emitter.code.load(Type::Int, changed), emitter.code.load(Type::Int, self.idle));
+        let (unchanged, longer) = (emitter.code.not(changed), emitter.code.add(idle, Val::Int(1)));
+        let idle = emitter.code.select(unchanged, longer, Val::Int(0));
+        emitter.code.store(self.idle, idle);
+        let stalled = emitter.code.equal(idle, Val::Int(super::IDLE_STEPS));
+        emitter.seldom(stalled, |this| this.exit(Status::Stalled));
     }
 }
 
 /// Lets time pass, and collects the writes of a transition of this class.
 fn pick_transition(
-    lowering: &mut Lowering,
+    emitter: &mut Emitter,
+    stepper: &Stepper,
     class: Class,
     tree: &SumTree,
     total: Val,
     firers: u32,
     shared: &Shared,
 ) {
-    let (leaf, rest) = lowering.pick_leaf(class, tree, total);
-    lowering.code.store(shared.argument, rest);
-    let status = lowering.code.call_indexed(firers, leaf);
-    lowering.propagate(status);
-    if lowering.network.model_type == ModelType::Ctmdp {
-        let rate = lowering.code.load(Type::Real, lowering.layout.rate);
-        lowering.stay_for(rate);
+    let (leaf, rest) = stepper.pick_leaf(emitter, class, tree, total);
+    emitter.code.store(shared.argument, rest);
+    let status = emitter.code.call_indexed(firers, leaf);
+    emitter.propagate(status);
+    if emitter.network.model_type == ModelType::Ctmdp {
+        let rate = emitter.code.load(Type::Real, emitter.layout.rate);
+        stepper.sojourn_for(emitter, rate);
     }
 }
 
-fn weigh(lowering: &mut Lowering, weighers: Option<u32>, group: Val) {
+fn weigh(emitter: &mut Emitter, weighers: Option<u32>, group: Val) {
     if let Some(table) = weighers {
-        let status = lowering.code.call_indexed(table, group);
-        lowering.propagate(status);
+        let status = emitter.code.call_indexed(table, group);
+        emitter.propagate(status);
     }
 }
 
 /// Stores a weight and runs `then`, unless the cell holds that weight already.
 fn store_if_new<'a>(
-    lowering: &mut Lowering<'a>,
+    emitter: &mut Emitter<'a>,
     cell: u32,
     weight: Val,
-    then: impl FnOnce(&mut Lowering<'a>),
+    then: impl FnOnce(&mut Emitter<'a>),
 ) {
-    let old = lowering.code.load(weight.ty(), cell);
-    let new = lowering.code.differ(old, weight);
-    lowering.when(new, |this| {
+    let old = emitter.code.load(weight.ty(), cell);
+    let new = emitter.code.differ(old, weight);
+    emitter.when(new, |this| {
         this.code.store(cell, weight);
         then(this);
     });
 }
 
 /// Cuts a port into groups. They keep the order of the edges, which numbers the transitions.
-fn cut<'e>(lowering: &Lowering, edges: &'e [EdgeId]) -> Vec<&'e [EdgeId]> {
+fn cut<'e>(emitter: &Emitter, edges: &'e [EdgeId]) -> Vec<&'e [EdgeId]> {
     let tested = |edge: EdgeId| -> BTreeSet<_> {
-        let conjuncts = lowering.network.expressions.conjuncts(lowering.edge(edge).guard);
-        let subjects = conjuncts.into_iter().map(|conjunct| Atom::new(lowering, conjunct).subject);
+        let conjuncts = emitter.network.expressions.conjuncts(emitter.edge(edge).guard);
+        let subjects = conjuncts.into_iter().map(|conjunct| Atom::new(emitter, conjunct).subject);
         subjects
             .filter_map(|subject| if let Subject::Variable(id) = subject { Some(id) } else { None })
             .collect()
     };
     let (mut groups, mut start, mut size, mut common) = (Vec::new(), 0, 0, BTreeSet::new());
     for (position, &edge) in edges.iter().enumerate() {
-        let (own, own_size) = (tested(edge), lowering.edge_size(&[edge]));
+        let (own, own_size) = (tested(edge), emitter.edge_size(&[edge]));
         common.retain(|id| own.contains(id));
         if position > start
             && (size + own_size > MAX_GROUP || common.is_empty() && position - start >= SMALL_GROUP)
@@ -369,56 +395,58 @@ fn cut<'e>(lowering: &Lowering, edges: &'e [EdgeId]) -> Vec<&'e [EdgeId]> {
 }
 
 impl Group {
-    fn weigh(&self, lowering: &mut Lowering) -> Val {
-        let ty = lowering.weighing(self.class).ty();
-        let weight = lowering.code.variable(ty);
-        self.tree.dispatch(lowering, |this, edges| {
-            let total = this.edge_sums(edges).last().copied();
+    fn weigh(&self, emitter: &mut Emitter, stepper: &Stepper) -> Val {
+        let ty = emitter.weighing(self.class).ty();
+        let weight = emitter.code.variable(ty);
+        self.tree.dispatch(emitter, |this, edges| {
+            let total = stepper.edge_sums(this, edges).last().copied();
             this.code.set(weight, total.unwrap_or(Val::of(ty, 0)));
         });
-        lowering.code.take(weight)
+        emitter.code.take(weight)
     }
 
     /// Picks one of the enabled edges, of which there is one, and collects its writes.
-    fn pick(&self, lowering: &mut Lowering, shared: &Shared) {
-        self.tree.dispatch(lowering, |this, edges| {
+    fn pick(&self, emitter: &mut Emitter, stepper: &Stepper, shared: &Shared) {
+        self.tree.dispatch(emitter, |this, edges| {
             let blocks = match edges {
                 [] => return,
-                [_] => this.branch_by_position(Val::Int(0), 1),
+                [_] => this.code.branch_by_position(Val::Int(0), 1),
                 _ => {
-                    let sums = this.edge_sums(edges);
+                    let sums = stepper.edge_sums(this, edges);
                     let point = match sums[sums.len() - 1] {
-                        total if total.ty() == Type::Real => this.draw(self.class, total),
+                        total if total.ty() == Type::Real => {
+                            stepper.choices.draw(this, self.class, total)
+                        }
                         _ => this.code.load(Type::Int, shared.argument),
                     };
-                    this.branch_by_rank(point, &sums)
+                    this.code.branch_by_rank(point, &sums)
                 }
             };
             for (&edge, block) in edges.iter().zip(blocks) {
                 this.code.at(block);
-                this.scoped(|this| collect_writes(this, edge, shared));
+                this.scoped(|this| collect_writes(this, stepper, edge, shared));
             }
         });
     }
 }
 
 /// Draws a destination of an enabled edge, notes its writes and returns.
-fn collect_writes(lowering: &mut Lowering, id: EdgeId, shared: &Shared) {
-    lowering.commit_to(id);
-    let edge = lowering.edge(id);
-    let draw = lowering.draw_destination(edge);
-    if let Some(writes) = shared.stages.is_none().then(|| lowering.merge_assigned(&draw)).flatten()
+fn collect_writes(emitter: &mut Emitter, stepper: &Stepper, id: EdgeId, shared: &Shared) {
+    stepper.commit_to(emitter, id);
+    let edge = emitter.edge(id);
+    let draw = stepper.draw_destination(emitter, edge);
+    if let Some(writes) = shared.stages.is_none().then(|| merge_assigned(emitter, &draw)).flatten()
     {
-        shared.pending.add(lowering, &writes);
-        return lowering.code.exit(Val::Int(0));
+        shared.pending.add(emitter, &writes);
+        return emitter.code.exit(Val::Int(0));
     }
     for (&destination, block) in draw
         .destinations
         .iter()
-        .zip(lowering.branch_by_position(draw.position, draw.destinations.len()))
+        .zip(emitter.code.branch_by_position(draw.position, draw.destinations.len()))
     {
-        lowering.code.at(block);
-        lowering.scoped(|this| match &shared.stages {
+        emitter.code.at(block);
+        emitter.scoped(|this| match &shared.stages {
             Some(stages) => {
                 let position =
                     edge.destinations.element_offset(destination).expect("it is one of the edge's");
@@ -427,40 +455,39 @@ fn collect_writes(lowering: &mut Lowering, id: EdgeId, shared: &Shared) {
                 }
             }
             None => {
-                let writes = this.evaluate_writes(&destination.assignments);
+                let writes = evaluate_writes(this, &destination.assignments);
                 shared.pending.add(this, &writes);
             }
         });
-        lowering.code.exit(Val::Int(0));
+        emitter.code.exit(Val::Int(0));
     }
 }
 
 impl Stages {
     /// `None` if no command uses more than one index.
-    fn new(lowering: &mut Lowering, pending: &Pending) -> Option<Self> {
-        let commands = lowering.commands.clone();
+    fn new(emitter: &mut Emitter, pending: &Pending) -> Option<Self> {
+        let commands = emitter.commands.clone();
         let used: Vec<_> = commands
             .commands
             .iter()
-            .map(|command| commands.indices(lowering.network, command))
+            .map(|command| commands.indices(emitter.network, command))
             .collect();
         if used.iter().all(|indices| indices.len() <= 1) {
             return None;
         }
         let indices: Vec<i64> =
             used.into_iter().flatten().collect::<BTreeSet<_>>().into_iter().collect();
-        let (stage, drawn) =
-            (lowering.cell(), List::new(lowering, lowering.network.instances.len()));
+        let (stage, drawn) = (emitter.cell(), List::new(emitter, emitter.network.instances.len()));
         let (mut functions, mut positions) = (Vec::new(), FxHashMap::default());
         for edge in (0..commands.edge_count())
             .filter(|&edge| !commands.ports[commands.port(edge)].commands.is_empty())
         {
-            let destinations = lowering.edge(edge).destinations.iter().enumerate();
+            let destinations = emitter.edge(edge).destinations.iter().enumerate();
             for (position, destination) in
                 destinations.filter(|(_, destination)| !destination.assignments.is_empty())
             {
                 positions.insert((edge, position), functions.len());
-                functions.push(lowering.function(format!("assign {edge}.{position}"), |this| {
+                functions.push(emitter.function(format!("assign {edge}.{position}"), |this| {
                     this.edge = Some(edge);
                     assign_in_stages(this, destination, &indices, stage, pending);
                 }));
@@ -470,13 +497,13 @@ impl Stages {
             count: indices.len(),
             stage,
             drawn,
-            table: lowering.table(functions),
+            table: emitter.table(functions),
             positions,
         })
     }
 
-    fn commit(&self, lowering: &mut Lowering, pending: &Pending) {
-        lowering.for_each(Val::Int(0), Val::Int(self.count as i64), |this, stage| {
+    fn commit(&self, emitter: &mut Emitter, pending: &Pending) {
+        emitter.for_each(Val::Int(0), Val::Int(self.count as i64), |this, stage| {
             this.code.store(self.stage, stage);
             pending.begin_round(this);
             self.drawn.for_each(this, |this, function| {
@@ -489,19 +516,19 @@ impl Stages {
 }
 
 fn assign_in_stages(
-    lowering: &mut Lowering,
+    emitter: &mut Emitter,
     destination: &Destination,
     indices: &[i64],
     stage: u32,
     pending: &Pending,
 ) {
-    lowering.forget_transients();
-    let stage = lowering.code.load(Type::Int, stage);
+    emitter.forget_transients();
+    let stage = emitter.code.load(Type::Int, stage);
     for group in destination.assignments.chunk_by(|a, b| a.index == b.index) {
         let position = indices.partition_point(|&index| index < group[0].index);
-        let now = lowering.code.equal(stage, Val::Int(position as i64));
-        lowering.when(now, |this| {
-            let writes = this.evaluate_writes(group);
+        let now = emitter.code.equal(stage, Val::Int(position as i64));
+        emitter.when(now, |this| {
+            let writes = evaluate_writes(this, group);
             pending.add(this, &writes);
         });
     }

@@ -7,17 +7,17 @@ use jasmc_bytecode::{BlockId, FunctionId};
 use jasmc_network::{Expr, ModelType, Node, Target, Type, VarId};
 use rustc_hash::FxHashMap;
 
-use super::CHEAP_ENTRY;
 use super::background::{Background, Thinning};
 use super::control::Control;
 use super::fire::{Progress, Sequel, Weighed};
 use super::tree::Tree;
+use super::{CHEAP_ENTRY, Stepper, begin_step, check_allowance};
 use crate::code::Val;
 use crate::commands::{Class, EdgeId, assignments};
-use crate::lowering::Lowering;
-use crate::{Pass, Status};
+use crate::emitter::Emitter;
+use crate::{Pass, Status, weight};
 
-/// The largest model, by [`Lowering::edge_size`], that is compiled into one function.
+/// The largest model, by [`Emitter::edge_size`], that is compiled into one function.
 const MAX_SIZE: usize = 8_000;
 
 /// The size that copies of edges in several leaves may add.
@@ -27,7 +27,7 @@ const SPARE_SIZE: usize = 1_200;
 const MAX_LEAF: usize = 96;
 
 /// A decision tree over the whole model.
-pub(super) struct Plan {
+pub(super) struct Inline {
     tree: Tree,
     /// The edges that are not in the tree.
     background: Option<Background>,
@@ -47,26 +47,26 @@ pub(super) struct Loop<'p> {
     thinning: Option<Thinning>,
 }
 
-impl Plan {
+impl Inline {
     /// `None` if the model is too large, or its participants cannot write one after the other.
-    pub fn new(lowering: &mut Lowering) -> Option<Self> {
-        let mut edges: Vec<EdgeId> = (0..lowering.commands.edge_count()).collect();
-        let size = lowering.edge_size(&edges);
+    pub fn new(emitter: &mut Emitter) -> Option<Self> {
+        let mut edges: Vec<EdgeId> = (0..emitter.commands.edge_count()).collect();
+        let size = emitter.edge_size(&edges);
         let eligible =
-            lowering.passes.has(Pass::Inline) && lowering.network.model_type != ModelType::Ctmdp;
-        if !eligible || size > MAX_SIZE || !lowering.writes_are_independent() {
+            emitter.passes.has(Pass::Inline) && emitter.network.model_type != ModelType::Ctmdp;
+        if !eligible || size > MAX_SIZE || !writes_are_independent(emitter) {
             return None;
         }
-        let background = Background::new(lowering);
+        let background = Background::new(emitter);
         edges.retain(|edge| background.iter().all(|slow| slow.edges.binary_search(edge).is_err()));
-        let tree = match Control::new(lowering, &edges, size + SPARE_SIZE / 2) {
-            Some(control) => Tree::by_control(lowering, &edges, &control, size + SPARE_SIZE),
-            None => Tree::new(lowering, &edges, true, size + SPARE_SIZE),
+        let tree = match Control::new(emitter, &edges, size + SPARE_SIZE / 2) {
+            Some(control) => Tree::by_control(emitter, &edges, &control, size + SPARE_SIZE),
+            None => Tree::new(emitter, &edges, true, size + SPARE_SIZE),
         };
         let (mut leaves, mut weighed, mut fired) = (0, 0, 0);
         for leaf in tree.leaves().filter(|leaf| !leaf.is_empty()) {
-            let ports = lowering.commands.among(leaf).into_iter().flat_map(|(_, ports)| ports);
-            fired += ports.map(|port| lowering.edge_size(&port)).sum::<usize>();
+            let ports = emitter.commands.among(leaf).into_iter().flat_map(|(_, ports)| ports);
+            fired += ports.map(|port| emitter.edge_size(&port)).sum::<usize>();
             (leaves, weighed) = (leaves + 1, weighed + leaf.len());
         }
         let cost = weighed as f64 / leaves.max(1) as f64;
@@ -78,80 +78,35 @@ impl Plan {
     }
 
     /// Emits *advance*.
-    pub fn emit(&self, lowering: &mut Lowering) -> FunctionId {
-        lowering.function("advance".into(), |this| {
+    pub fn emit(&self, emitter: &mut Emitter, stepper: &Stepper) -> FunctionId {
+        emitter.function("advance".into(), |this| {
             let (blocks, enter, deadlock) =
                 (self.tree.blocks(this), this.code.block(), this.code.cold_block());
             let (tree, controls) = (&self.tree, self.tree.controls());
             let thinning = self.background.as_ref().map(|background| background.begin(this));
             let cycle = Loop { tree, blocks, enter, deadlock, controls, thinning };
             this.code.jump(cycle.blocks[0]);
-            self.tree
-                .emit(this, &cycle.blocks, 0, &mut |this, edges| this.step_among(&cycle, edges));
+            self.tree.emit(this, &cycle.blocks, 0, &mut |this, edges| {
+                stepper.step_among(this, &cycle, edges)
+            });
             if let Some((background, thinning)) = self.background.as_ref().zip(thinning) {
-                this.scoped(|this| background.emit(this, &cycle, thinning));
+                this.scoped(|this| background.emit(this, stepper, &cycle, thinning));
             }
             this.code.at(deadlock);
-            this.scoped(Lowering::deadlock);
+            this.scoped(|this| stepper.monitors.deadlock(this));
             this.code.at(enter);
-            this.enter_state();
-            this.check_importance();
-            this.check_allowance();
+            stepper.monitors.enter_state(this);
+            stepper.monitors.check_importance(this);
+            check_allowance(this);
             this.code.jump(cycle.blocks[0]);
         })
     }
 }
 
-impl Lowering<'_> {
-    /// Whether each participant can store its results at once, if the variables that later ones
-    /// read are held in registers.
-    pub(super) fn writes_are_independent(&self) -> bool {
-        let (commands, network) = (&self.commands, self.network);
-        let independent = |command: &crate::commands::Command| {
-            let mut written = BTreeSet::new();
-            let ordered =
-                command.ports.iter().map(|&port| &commands.ports[port].edges).all(|edges| {
-                    let mut from_memory = false;
-                    network.walk(self.effect_roots(edges), |_, node| match *node {
-                        Node::Element { first, len, .. } => {
-                            from_memory |=
-                                written.range(first..VarId(first.0 + len)).next().is_some();
-                        }
-                        Node::Call(..) => from_memory |= !written.is_empty(),
-                        _ => {}
-                    });
-                    written.extend(commands.writes(network, edges));
-                    !from_memory
-                });
-            ordered && commands.indices(network, command).len() <= 1
-        };
-        commands.contested(network).is_empty()
-            && commands.commands.iter().filter(|c| c.ports.len() > 1).all(independent)
-    }
-
-    /// The expressions that edges evaluate once they are taken.
-    pub(super) fn effect_roots(&self, edges: &[EdgeId]) -> Vec<Expr> {
-        let mut roots = Vec::new();
-        for edge in edges.iter().map(|&edge| self.edge(edge)) {
-            roots.extend(
-                edge.destinations
-                    .iter()
-                    .map(|destination| destination.probability)
-                    .chain(edge.rate),
-            );
-            for assignment in assignments(edge) {
-                roots.push(assignment.value);
-                if let Target::Element { offset, .. } = assignment.target {
-                    roots.push(offset);
-                }
-            }
-        }
-        roots
-    }
-
+impl Stepper {
     /// One step, in a state where no other edges than these can be enabled.
-    fn step_among(&mut self, cycle: &Loop, edges: &[EdgeId]) {
-        let commands = self.commands.among(edges);
+    fn step_among(&self, emitter: &mut Emitter, cycle: &Loop, edges: &[EdgeId]) {
+        let commands = emitter.commands.among(edges);
         for class in Class::ALL {
             let mut alternatives: Vec<Vec<Vec<EdgeId>>> = Vec::new();
             for (_, ports) in commands.iter().filter(|command| command.0 == class) {
@@ -161,17 +116,18 @@ impl Lowering<'_> {
                 }
             }
             if !alternatives.is_empty() || class == Class::Markovian && cycle.thinning.is_some() {
-                let none = self.code.block();
-                self.scoped(|this| this.step_by(cycle, class, &alternatives, none));
-                self.code.at(none);
+                let none = emitter.code.block();
+                emitter.scoped(|this| self.step_by(this, cycle, class, &alternatives, none));
+                emitter.code.at(none);
             }
         }
-        self.code.jump(cycle.deadlock);
+        emitter.code.jump(cycle.deadlock);
     }
 
     /// Takes one of the alternatives, each a list of ports, or goes to `none` if none is enabled.
     fn step_by(
-        &mut self,
+        &self,
+        emitter: &mut Emitter,
         cycle: &Loop,
         class: Class,
         alternatives: &[Vec<Vec<EdgeId>>],
@@ -184,69 +140,120 @@ impl Lowering<'_> {
             for edges in ports {
                 let own: Vec<Val> = edges
                     .iter()
-                    .map(|&e| *known.entry(e).or_insert_with(|| self.edge_weight(e)))
+                    .map(|&e| *known.entry(e).or_insert_with(|| self.edge_weight(emitter, e)))
                     .collect();
-                weighed.push(Weighed { edges: edges.clone(), sums: self.sums(&own) });
+                weighed.push(Weighed { edges: edges.clone(), sums: emitter.code.sums(&own) });
             }
-            weights.push(self.product(weighed.iter().map(|port| (port.total(), port.edges.len()))));
+            weights.push(weight::product(
+                emitter,
+                weighed.iter().map(|port| (port.total(), port.edges.len())),
+            ));
             options.push(weighed);
         }
-        let sums = self.sums(&weights);
+        let sums = emitter.code.sums(&weights);
         let total = sums.last().copied().unwrap_or(Val::Real(0.0));
         let counted = total.ty() == Type::Int;
-        if !counted && self.rates_can_overflow(alternatives) {
-            self.check_total(total);
+        if !counted && rates_can_overflow(emitter, alternatives) {
+            weight::check_total(emitter, total);
         }
         let alone = options.len() == 1 && options[0].iter().all(|port| port.edges.len() == 1);
         let single = alone && cycle.thinning.is_none();
         let point = match cycle.thinning {
-            Some(thinning) => thinning.race(self, total, none),
-            None => self.begin_transition(class, total, single, none),
+            Some(thinning) => thinning.race(emitter, self, total, none),
+            None => self.begin_transition(emitter, class, total, single, none),
         };
         if options.is_empty() {
-            return self.code.jump(none);
+            return emitter.code.jump(none);
         }
-        self.leave_state();
+        self.depart(emitter);
         let forced = if counted && !single {
-            self.code.equal(total, Val::Int(1))
+            emitter.code.equal(total, Val::Int(1))
         } else {
             Val::Int(single.into())
         };
-        for (index, block) in self.branch_by_rank(point, &sums).into_iter().enumerate() {
-            self.code.at(block);
-            self.scoped(|this| {
+        for (index, block) in emitter.code.branch_by_rank(point, &sums).into_iter().enumerate() {
+            emitter.code.at(block);
+            emitter.scoped(|this| {
                 let before = if counted && index > 0 { sums[index - 1] } else { Val::Int(0) };
                 let number = if counted { this.code.subtract(point, before) } else { before };
-                this.fire(cycle, &options[index], Progress::new(class, number, forced));
+                self.fire(this, cycle, &options[index], Progress::new(class, number, forced));
             });
         }
     }
 
     /// Picks a point below the total weight and lets time pass, or goes to `none` if that is 0.
-    fn begin_transition(&mut self, class: Class, total: Val, single: bool, none: BlockId) -> Val {
-        let empty = self.code.equal(total, Val::of(total.ty(), 0));
-        self.code.jump_if(empty, none);
-        let point = if single && !self.enumerates() {
+    fn begin_transition(
+        &self,
+        emitter: &mut Emitter,
+        class: Class,
+        total: Val,
+        single: bool,
+        none: BlockId,
+    ) -> Val {
+        let empty = emitter.code.equal(total, Val::of(total.ty(), 0));
+        emitter.code.jump_if(empty, none);
+        let point = if single && !emitter.enumerates() {
             Val::of(total.ty(), 0)
         } else {
-            self.begin_step();
-            self.select(class, total)
+            begin_step(emitter);
+            self.choices.select(emitter, class, total)
         };
         if class == Class::Markovian {
-            self.stay_for(total);
+            self.sojourn_for(emitter, total);
         }
         point
     }
+}
 
-    fn rates_can_overflow(&self, alternatives: &[Vec<Vec<EdgeId>>]) -> bool {
-        let most = |&edge: &EdgeId| {
-            self.edge(edge).rate.map_or(1.0, |rate| self.range(rate).high.max(1.0))
-        };
-        let product = |ports: &Vec<Vec<EdgeId>>| {
-            ports.iter().map(|edges| edges.iter().map(most).sum::<f64>()).product::<f64>()
-        };
-        alternatives.iter().map(product).sum::<f64>() > 1e300
+/// Whether each participant can store its results at once, if the variables that later ones
+/// read are held in registers.
+pub(super) fn writes_are_independent(emitter: &Emitter) -> bool {
+    let (commands, network) = (&emitter.commands, emitter.network);
+    let independent = |command: &crate::commands::Command| {
+        let mut written = BTreeSet::new();
+        let ordered = command.ports.iter().map(|&port| &commands.ports[port].edges).all(|edges| {
+            let mut from_memory = false;
+            network.walk(effect_roots(emitter, edges), |_, node| match *node {
+                Node::Element { first, len, .. } => {
+                    from_memory |= written.range(first..VarId(first.0 + len)).next().is_some();
+                }
+                Node::Call(..) => from_memory |= !written.is_empty(),
+                _ => {}
+            });
+            written.extend(commands.writes(network, edges));
+            !from_memory
+        });
+        ordered && commands.indices(network, command).len() <= 1
+    };
+    commands.contested(network).is_empty()
+        && commands.commands.iter().filter(|c| c.ports.len() > 1).all(independent)
+}
+
+/// The expressions that edges evaluate once they are taken.
+pub(super) fn effect_roots(emitter: &Emitter, edges: &[EdgeId]) -> Vec<Expr> {
+    let mut roots = Vec::new();
+    for edge in edges.iter().map(|&edge| emitter.edge(edge)) {
+        roots.extend(
+            edge.destinations.iter().map(|destination| destination.probability).chain(edge.rate),
+        );
+        for assignment in assignments(edge) {
+            roots.push(assignment.value);
+            if let Target::Element { offset, .. } = assignment.target {
+                roots.push(offset);
+            }
+        }
     }
+    roots
+}
+
+fn rates_can_overflow(emitter: &Emitter, alternatives: &[Vec<Vec<EdgeId>>]) -> bool {
+    let most = |&edge: &EdgeId| {
+        emitter.edge(edge).rate.map_or(1.0, |rate| emitter.range(rate).high.max(1.0))
+    };
+    let product = |ports: &Vec<Vec<EdgeId>>| {
+        ports.iter().map(|edges| edges.iter().map(most).sum::<f64>()).product::<f64>()
+    };
+    alternatives.iter().map(product).sum::<f64>() > 1e300
 }
 
 impl Sequel for Loop<'_> {
@@ -254,24 +261,24 @@ impl Sequel for Loop<'_> {
         self.controls.contains(&id)
     }
 
-    fn follow(&self, lowering: &mut Lowering, written: &[VarId]) {
-        lowering.complete_step(written);
-        if lowering.enumerates() {
-            return lowering.exit(Status::Paused);
+    fn follow(&self, emitter: &mut Emitter, stepper: &Stepper, written: &[VarId]) {
+        stepper.monitors.complete_step(emitter, written);
+        if emitter.enumerates() {
+            return emitter.exit(Status::Paused);
         }
-        let threads = lowering.passes.has(Pass::Threading);
-        let target = if threads { self.tree.descend(&lowering.facts) } else { 0 };
-        match lowering.entry_cost(written) {
+        let threads = emitter.passes.has(Pass::Threading);
+        let target = if threads { self.tree.descend(&emitter.facts) } else { 0 };
+        match stepper.monitors.entry_cost(emitter, written) {
             Some(cost) if cost > CHEAP_ENTRY || target == 0 => {
-                return lowering.code.jump(self.enter);
+                return emitter.code.jump(self.enter);
             }
             Some(_) => {
-                lowering.enter_state();
-                lowering.check_importance();
+                stepper.monitors.enter_state(emitter);
+                stepper.monitors.check_importance(emitter);
             }
             None => {}
         }
-        lowering.check_allowance();
-        lowering.code.jump(self.blocks[target]);
+        check_allowance(emitter);
+        emitter.code.jump(self.blocks[target]);
     }
 }

@@ -17,16 +17,21 @@ mod merge;
 mod pending;
 mod sum_tree;
 mod tree;
-mod weight;
+mod weigh;
+
+use std::rc::Rc;
 
 use jasmc_bytecode::FunctionId;
 use jasmc_network::Type;
 
 pub use self::alias::alias_table;
 use self::incremental::Incremental;
+use crate::Status;
+use crate::choice::Choices;
 use crate::code::Val;
-use crate::lowering::Lowering;
-use crate::{Status, Unsupported};
+use crate::emitter::Emitter;
+use crate::monitor::Monitors;
+use crate::tilt::Tilting;
 
 /// This many steps in a row that change nothing are reported.
 const IDLE_STEPS: i64 = 4;
@@ -34,86 +39,95 @@ const IDLE_STEPS: i64 = 4;
 /// Up to this size, the checks of a new state are copied into each transition.
 const CHEAP_ENTRY: u32 = 24;
 
+/// The jobs that a step calls on. Its methods emit what all ways of compiling a step share.
+pub(crate) struct Stepper {
+    pub choices: Choices,
+    pub tilting: Rc<Tilting>,
+    pub monitors: Monitors,
+}
+
+/// A way to compile the step, with its part of the state.
+pub(crate) struct Step(Way);
+
 enum Way {
-    Inline(inline::Plan),
+    Inline(inline::Inline),
     Cached(cached::Cached),
     Incremental(Incremental),
 }
 
+impl Step {
+    pub fn new(emitter: &mut Emitter) -> Self {
+        Self(Way::choose(emitter))
+    }
+
+    /// Whether the state holds weights.
+    pub fn holds_weights(&self) -> bool {
+        !matches!(self.0, Way::Inline(_))
+    }
+
+    /// Emits the function that computes the weights in the state, if it holds any, and *advance*.
+    pub fn emit(
+        self,
+        emitter: &mut Emitter,
+        stepper: &Stepper,
+    ) -> (Option<FunctionId>, FunctionId) {
+        let (refresh, advance) = match self.0 {
+            Way::Inline(plan) => return (None, plan.emit(emitter, stepper)),
+            Way::Cached(cached) => cached.emit(emitter, stepper),
+            Way::Incremental(incremental) => incremental.emit(emitter, stepper),
+        };
+        (Some(refresh), advance)
+    }
+}
+
 impl Way {
     /// The one that weighs the fewest edges in a step.
-    fn choose(lowering: &mut Lowering) -> Self {
-        match inline::Plan::new(lowering) {
+    fn choose(emitter: &mut Emitter) -> Self {
+        match inline::Inline::new(emitter) {
             Some(plan) if plan.cost <= cached::OVERHEAD => Self::Inline(plan),
-            plan => match (plan, cached::Slots::new(lowering)) {
+            plan => match (plan, cached::Slots::new(emitter)) {
                 (Some(plan), Some(slots)) if plan.cost <= slots.cost => Self::Inline(plan),
-                (_, Some(slots)) => Self::Cached(slots.install(lowering)),
+                (_, Some(slots)) => Self::Cached(slots.install(emitter)),
                 (Some(plan), None) => Self::Inline(plan),
-                (None, None) => Self::Incremental(Incremental::new(lowering)),
+                (None, None) => Self::Incremental(Incremental::new(emitter)),
             },
         }
     }
 }
 
-/// Emits the whole program, and gives its entries *start* and *advance*.
-pub(crate) fn emit(lowering: &mut Lowering) -> Result<(FunctionId, FunctionId), Unsupported> {
-    lowering.install_monitors()?;
-    let way = Way::choose(lowering);
-    lowering.seal_state();
-    lowering.emit_routines();
-    lowering.define_monitors();
-    lowering.prepare_choices();
-    lowering.prepare_record();
-    lowering.prepare_tilt(matches!(way, Way::Incremental(_)));
-    let stored = |(refresh, advance)| (Some(refresh), advance);
-    let (refresh, advance) = match way {
-        Way::Inline(plan) => (None, plan.emit(lowering)),
-        Way::Cached(cached) => stored(cached.emit(lowering)),
-        Way::Incremental(incremental) => stored(incremental.emit(lowering)),
-    };
-    let advance =
-        lowering.clocks.clone().map_or(advance, |clocks| clocks.emit(lowering, advance, refresh));
-    let start = lowering.function("start".into(), |this| {
-        this.begin_run();
-        this.enter_state();
-        refresh.into_iter().for_each(|refresh| this.invoke(refresh));
-        this.check_importance();
-    });
-    Ok((start, advance))
+impl Stepper {
+    /// An exponential sojourn with the given positive rate, tilted if the task says so.
+    fn sojourn_for(&self, emitter: &mut Emitter, rate: Val) {
+        if !self.tilting.sojourn_tilted(emitter, &self.monitors) {
+            self.monitors.sojourn_at(emitter, rate);
+        }
+    }
+
+    /// A transition leaves the state.
+    fn depart(&self, emitter: &mut Emitter) {
+        self.tilting.leave_tilted(emitter);
+        self.monitors.leave_state(emitter);
+    }
 }
 
-impl Lowering<'_> {
-    /// Resets what a step multiplies up.
-    fn begin_step(&mut self) {
-        if self.tracks_rate() {
-            self.code.store(self.layout.rate, Val::Real(1.0));
-        }
-        if self.enumerates() {
-            self.code.store(self.layout.tape.length, Val::Int(0));
-            self.code.store(self.layout.tape.fired, Val::Int(0));
-            self.code.store(self.layout.tape.probability, Val::Real(1.0));
-        }
+/// Resets what a step multiplies up.
+fn begin_step(emitter: &mut Emitter) {
+    if emitter.tracks_rate() {
+        emitter.code.store(emitter.layout.rate, Val::Real(1.0));
     }
+    if emitter.enumerates() {
+        emitter.code.store(emitter.layout.tape.length, Val::Int(0));
+        emitter.code.store(emitter.layout.tape.fired, Val::Int(0));
+        emitter.code.store(emitter.layout.tape.probability, Val::Real(1.0));
+    }
+}
 
-    /// Stores the importance of the state, and returns if it has crossed a threshold.
-    pub fn check_importance(&mut self) {
-        let Some(importance) = self.importance() else { return };
-        self.code.store(self.layout.importance, importance);
-        let ceiling = self.code.load(Type::Int, self.layout.ceiling);
-        let floor = self.code.load(Type::Int, self.layout.floor);
-        let (up, down) =
-            (self.code.at_most(ceiling, importance), self.code.less(importance, floor));
-        let crossed = self.code.or(up, down);
-        self.when(crossed, |this| this.exit(Status::Threshold));
-    }
-
-    /// Returns if the allowance of steps is used up.
-    fn check_allowance(&mut self) {
-        let (steps, limit) = (
-            self.code.load(Type::Int, self.layout.steps),
-            self.code.load(Type::Int, self.layout.limit),
-        );
-        let used = self.code.at_most(limit, steps);
-        self.seldom(used, |this| this.exit(Status::Paused));
-    }
+/// Returns if the allowance of steps is used up.
+fn check_allowance(emitter: &mut Emitter) {
+    let (steps, limit) = (
+        emitter.code.load(Type::Int, emitter.layout.steps),
+        emitter.code.load(Type::Int, emitter.layout.limit),
+    );
+    let used = emitter.code.at_most(limit, steps);
+    emitter.seldom(used, |this| this.exit(Status::Paused));
 }

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 
 use jasmc_network::{Type, VarId, VariableKind};
 
-use super::assign::Write;
+use super::assign::{Write, number_of};
 use crate::code::{Span, Val};
+use crate::emitter::Emitter;
 use crate::fault::Cause;
-use crate::lowering::Lowering;
 
 /// A list in cells.
 #[derive(Clone, Copy)]
@@ -18,36 +18,32 @@ pub(super) struct List {
 }
 
 impl List {
-    pub fn new(lowering: &mut Lowering, capacity: usize) -> Self {
-        Self { items: lowering.cells(capacity + 1), length: lowering.cell() }
+    pub fn new(emitter: &mut Emitter, capacity: usize) -> Self {
+        Self { items: emitter.cells(capacity + 1), length: emitter.cell() }
     }
 
-    pub fn clear(self, lowering: &mut Lowering) {
-        lowering.code.store(self.length, Val::Int(0));
+    pub fn clear(self, emitter: &mut Emitter) {
+        emitter.code.store(self.length, Val::Int(0));
     }
 
     /// Appends the items if `wanted`, a truth value, holds.
-    pub fn push(self, lowering: &mut Lowering, items: &[Val], wanted: Val) {
-        let length = lowering.code.load(Type::Int, self.length);
+    pub fn push(self, emitter: &mut Emitter, items: &[Val], wanted: Val) {
+        let length = emitter.code.load(Type::Int, self.length);
         for (position, &item) in items.iter().enumerate() {
-            lowering.code.store_at(
+            emitter.code.store_at(
                 self.items.skip((position as u32).min(self.items.len - 1)),
                 length,
                 item,
             );
         }
-        let added = lowering.code.multiply(wanted, Val::Int(items.len() as i64));
-        let length = lowering.code.add(length, added);
-        lowering.code.store(self.length, length);
+        let added = emitter.code.multiply(wanted, Val::Int(items.len() as i64));
+        let length = emitter.code.add(length, added);
+        emitter.code.store(self.length, length);
     }
 
-    pub fn for_each<'a>(
-        self,
-        lowering: &mut Lowering<'a>,
-        body: impl FnOnce(&mut Lowering<'a>, Val),
-    ) {
-        let length = lowering.code.load(Type::Int, self.length);
-        lowering.for_each(Val::Int(0), length, |this, position| {
+    pub fn for_each<'a>(self, emitter: &mut Emitter<'a>, body: impl FnOnce(&mut Emitter<'a>, Val)) {
+        let length = emitter.code.load(Type::Int, self.length);
+        emitter.for_each(Val::Int(0), length, |this, position| {
             let item = this.code.load_at(Type::Int, self.items, position);
             body(this, item);
         });
@@ -78,71 +74,71 @@ pub(super) struct Pending {
 
 impl Pending {
     /// `readers` has the groups, of `groups`, that read each variable.
-    pub fn new(lowering: &mut Lowering, readers: &[Vec<usize>], groups: usize) -> Self {
-        let network = lowering.network;
+    pub fn new(emitter: &mut Emitter, readers: &[Vec<usize>], groups: usize) -> Self {
+        let network = emitter.network;
         let count = network.variables.len();
         let ends = readers.iter().scan(0, |end, groups| {
             *end += groups.len() as u64;
             Some(*end)
         });
-        let [round, step, changed] = lowering.several();
+        let [round, step, changed] = emitter.several();
         Self {
-            variables: List::new(lowering, count),
-            values: lowering.cells(count.max(1)),
-            contested: lowering.commands.contested(network),
-            writers: lowering.cells(count),
+            variables: List::new(emitter, count),
+            values: emitter.cells(count.max(1)),
+            contested: emitter.commands.contested(network),
+            writers: emitter.cells(count),
             round,
-            stale: List::new(lowering, groups),
-            listed: lowering.cells(groups.max(1)),
+            stale: List::new(emitter, groups),
+            listed: emitter.cells(groups.max(1)),
             step,
             changed,
-            starts: lowering.data([0].into_iter().chain(ends).chain([0])),
-            readers: lowering.data(readers.iter().flatten().map(|&group| group as u64)),
-            lasting: lowering
+            starts: emitter.data([0].into_iter().chain(ends).chain([0])),
+            readers: emitter.data(readers.iter().flatten().map(|&group| group as u64)),
+            lasting: emitter
                 .data(network.variables.iter().map(|v| (v.kind != VariableKind::Transient).into())),
         }
     }
 
-    pub fn begin_step(&self, lowering: &mut Lowering) {
-        lowering.code.increase(self.step, Val::Int(1));
-        lowering.code.store(self.changed, Val::Int(0));
-        self.stale.clear(lowering);
-        self.begin_round(lowering);
+    pub fn begin_step(&self, emitter: &mut Emitter) {
+        emitter.code.increase(self.step, Val::Int(1));
+        emitter.code.store(self.changed, Val::Int(0));
+        self.stale.clear(emitter);
+        self.begin_round(emitter);
     }
 
-    pub fn begin_round(&self, lowering: &mut Lowering) {
-        self.variables.clear(lowering);
+    pub fn begin_round(&self, emitter: &mut Emitter) {
+        self.variables.clear(emitter);
         if !self.contested.is_empty() {
-            lowering.code.increase(self.round, Val::Int(1));
+            emitter.code.increase(self.round, Val::Int(1));
         }
     }
 
-    pub fn add(&self, lowering: &mut Lowering, writes: &[Write]) {
+    pub fn add(&self, emitter: &mut Emitter, writes: &[Write]) {
         let mut numbers = Vec::new();
         for write in writes {
-            let number = lowering.number_of(write);
+            let number = number_of(emitter, write);
             if write.variables().any(|id| self.contested.contains(&id)) {
-                let round = lowering.code.load(Type::Int, self.round);
-                let last = lowering.code.load_at(Type::Int, self.writers, number);
-                let again = lowering.code.equal(last, round);
-                lowering.fault_if(again, Cause::Conflict, Some(number));
-                lowering.code.store_at(self.writers, number, round);
+                let round = emitter.code.load(Type::Int, self.round);
+                let last = emitter.code.load_at(Type::Int, self.writers, number);
+                let again = emitter.code.equal(last, round);
+                emitter.fault_if(again, Cause::Conflict, Some(number));
+                emitter.code.store_at(self.writers, number, round);
             }
-            lowering.code.store_at(write.span(self.values), write.offset, write.value);
+            emitter.code.store_at(write.span(self.values), write.offset, write.value);
             numbers.push(number);
         }
         if !numbers.is_empty() {
-            self.variables.push(lowering, &numbers, Val::Int(1));
+            self.variables.push(emitter, &numbers, Val::Int(1));
         }
     }
 
     /// Carries out the writes of the round.
-    pub fn commit(&self, lowering: &mut Lowering) {
-        let valuation = lowering.layout.valuation;
+    pub fn commit(&self, emitter: &mut Emitter) {
+        let valuation = emitter.layout.valuation;
         if valuation.len == 0 {
             return;
         }
-        self.variables.for_each(lowering, |this, variable| {
+        self.variables.for_each(emitter, |this, variable| {
             let new = this.code.load_at(Type::Int, self.values, variable);
             let old = this.code.load_at(Type::Int, valuation, variable);
             this.code.store_at(valuation, variable, new);
@@ -153,13 +149,13 @@ impl Pending {
         });
     }
 
-    fn mark_readers(&self, lowering: &mut Lowering, variable: Val) {
-        let lasting = lowering.code.look_up(Type::Int, self.lasting, variable);
-        lowering.code.increase(self.changed, lasting);
-        let from = lowering.code.look_up(Type::Int, self.starts, variable);
-        let to = lowering.code.look_up(Type::Int, self.starts.skip(1), variable);
-        let step = lowering.code.load(Type::Int, self.step);
-        lowering.for_each(from, to, |this, position| {
+    fn mark_readers(&self, emitter: &mut Emitter, variable: Val) {
+        let lasting = emitter.code.look_up(Type::Int, self.lasting, variable);
+        emitter.code.increase(self.changed, lasting);
+        let from = emitter.code.look_up(Type::Int, self.starts, variable);
+        let to = emitter.code.look_up(Type::Int, self.starts.skip(1), variable);
+        let step = emitter.code.load(Type::Int, self.step);
+        emitter.for_each(from, to, |this, position| {
             let group = this.code.look_up(Type::Int, self.readers, position);
             let last = this.code.load_at(Type::Int, self.listed, group);
             this.code.store_at(self.listed, group, step);

@@ -5,9 +5,11 @@
 use jasmc_bytecode::{FunctionId, IntOp};
 use jasmc_network::Type;
 
+use super::Stepper;
 use crate::code::{Span, Val};
 use crate::commands::Class;
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::weight;
 
 /// The children of a node: one cache line.
 const FAN: usize = 8;
@@ -42,11 +44,11 @@ pub(super) struct Adders {
 
 impl Level {
     /// The first child of a node one level up.
-    fn first_child(self, lowering: &mut Lowering, parent: Val) -> Val {
+    fn first_child(self, emitter: &mut Emitter, parent: Val) -> Val {
         if self.weights.len as usize == self.fan {
             return Val::Int(0);
         }
-        lowering.code.multiply(parent, Val::Int(FAN as i64))
+        emitter.code.multiply(parent, Val::Int(FAN as i64))
     }
 
     /// The part of `cells` in which the first child's position finds this child.
@@ -56,15 +58,15 @@ impl Level {
 }
 
 impl SumTree {
-    pub fn new(lowering: &mut Lowering, leaves: usize) -> Self {
+    pub fn new(emitter: &mut Emitter, leaves: usize) -> Self {
         let (mut levels, mut len) = (Vec::new(), leaves);
         while len > 1 {
             let fan = if len > TOP_FAN { FAN } else { len };
-            let [weights, before] = [(); 2].map(|()| lowering.cells(len.next_multiple_of(fan)));
+            let [weights, before] = [(); 2].map(|()| emitter.cells(len.next_multiple_of(fan)));
             levels.push(Level { weights, before, fan });
             len = len.div_ceil(fan);
         }
-        Self { levels, root: lowering.cells(1) }
+        Self { levels, root: emitter.cells(1) }
     }
 
     fn weights(&self, height: usize) -> Span {
@@ -76,19 +78,19 @@ impl SumTree {
     }
 
     /// Recomputes the sums above some leaves, which are in ascending order.
-    pub fn update(&self, lowering: &mut Lowering, ty: Type, mut nodes: Vec<Val>) {
+    pub fn update(&self, emitter: &mut Emitter, ty: Type, mut nodes: Vec<Val>) {
         for (height, level) in self.levels.iter().enumerate() {
             let mut parents = Vec::new();
             for node in nodes {
                 let parent = if height + 1 == self.levels.len() {
                     Val::Int(0)
                 } else {
-                    lowering.code.int(IntOp::ShiftRight, node, Val::Int(FAN.ilog2().into()))
+                    emitter.code.int(IntOp::ShiftRight, node, Val::Int(FAN.ilog2().into()))
                 };
                 if parents.last() != Some(&parent) {
                     let eldest = if let Val::Int(at) = node { at as usize % level.fan } else { 0 };
-                    let sum = add_up(lowering, *level, ty, parent, eldest);
-                    lowering.code.store_at(self.weights(height + 1), parent, sum);
+                    let sum = add_up(emitter, *level, ty, parent, eldest);
+                    emitter.code.store_at(self.weights(height + 1), parent, sum);
                     parents.push(parent);
                 }
             }
@@ -97,10 +99,10 @@ impl SumTree {
     }
 
     /// Recomputes all sums.
-    pub fn update_all(&self, lowering: &mut Lowering, ty: Type) {
+    pub fn update_all(&self, emitter: &mut Emitter, ty: Type) {
         for (height, level) in self.levels.iter().enumerate() {
             let families = level.weights.len as usize / level.fan;
-            lowering.for_each(Val::Int(0), Val::Int(families as i64), |this, parent| {
+            emitter.for_each(Val::Int(0), Val::Int(families as i64), |this, parent| {
                 let sum = self.add_up_all(this, *level, ty, parent);
                 this.code.store_at(self.weights(height + 1), parent, sum);
             });
@@ -108,34 +110,34 @@ impl SumTree {
     }
 
     /// The weight of a node, rounded as the updates of this tree round it.
-    fn add_up_all(&self, lowering: &mut Lowering, level: Level, ty: Type, parent: Val) -> Val {
+    fn add_up_all(&self, emitter: &mut Emitter, level: Level, ty: Type, parent: Val) -> Val {
         if self.leaves().len < MANY_LEAVES {
-            return add_up(lowering, level, ty, parent, 0);
+            return add_up(emitter, level, ty, parent, 0);
         }
-        let first = level.first_child(lowering, parent);
-        let load = |child| lowering.code.load_at(ty, level.child(level.weights, child), first);
+        let first = level.first_child(emitter, parent);
+        let load = |child| emitter.code.load_at(ty, level.child(level.weights, child), first);
         let mut sums: Vec<Val> = (0..level.fan).map(load).collect();
         // Prefix sums by halves (Sklansky 1960) have a shorter chain of additions. They too never
         // fall, and stay as they are at a weight of 0.
         for half in (0..level.fan.next_power_of_two().ilog2()).map(|round| 1 << round) {
             for child in (0..level.fan).filter(|child| child & half != 0) {
-                sums[child] = lowering.code.add(sums[child / half * half - 1], sums[child]);
+                sums[child] = emitter.code.add(sums[child / half * half - 1], sums[child]);
             }
         }
         for child in 1..level.fan {
-            lowering.code.store_at(level.child(level.before, child), first, sums[child - 1]);
+            emitter.code.store_at(level.child(level.before, child), first, sums[child - 1]);
         }
         sums[level.fan - 1]
     }
 
     /// Emits the functions for [`Self::update_through`], if the tree is large enough to need them.
-    pub fn adders(&self, lowering: &mut Lowering, ty: Type) -> Option<Adders> {
+    pub fn adders(&self, emitter: &mut Emitter, ty: Type) -> Option<Adders> {
         if self.leaves().len < MANY_LEAVES {
             return None;
         }
-        let cell = lowering.cell();
+        let cell = emitter.cell();
         let adder = |(height, level): (usize, &Level)| {
-            lowering.function(format!("add up height {height}"), |this| {
+            emitter.function(format!("add up height {height}"), |this| {
                 let is_top = height + 1 == self.levels.len();
                 let parent = if is_top { Val::Int(0) } else { this.code.load(Type::Int, cell) };
                 let sum = self.add_up_all(this, *level, ty, parent);
@@ -149,87 +151,92 @@ impl SumTree {
     }
 
     /// As [`Self::update`], by calls.
-    pub fn update_through(&self, lowering: &mut Lowering, adders: &Adders, mut nodes: Vec<usize>) {
+    pub fn update_through(&self, emitter: &mut Emitter, adders: &Adders, mut nodes: Vec<usize>) {
         for (level, &function) in self.levels.iter().zip(&adders.functions) {
             nodes.iter_mut().for_each(|node| *node /= level.fan);
             nodes.dedup();
             for &parent in &nodes {
-                lowering.code.store(adders.parent, Val::Int(parent as i64));
-                lowering.code.call(function);
+                emitter.code.store(adders.parent, Val::Int(parent as i64));
+                emitter.code.call(function);
             }
         }
     }
 
     /// The leaf in which a point below the total lies, and how far into it.
-    fn find(&self, lowering: &mut Lowering, mut point: Val) -> (Val, Val) {
+    fn find(&self, emitter: &mut Emitter, mut point: Val) -> (Val, Val) {
         let (ty, mut node) = (point.ty(), Val::Int(0));
         for (height, &level) in self.levels.iter().enumerate().rev() {
             if ty == Type::Real {
                 // Rounding must not lead past the last child that has weight.
-                let total = lowering.code.load_at(ty, self.weights(height + 1), node);
-                let last = lowering.code.multiply(total, Val::Real(1f64.next_down()));
-                point = lowering.code.min(point, last);
+                let total = emitter.code.load_at(ty, self.weights(height + 1), node);
+                let last = emitter.code.multiply(total, Val::Real(1f64.next_down()));
+                point = emitter.code.min(point, last);
             }
-            let first = level.first_child(lowering, node);
+            let first = level.first_child(emitter, node);
             let passed = |child| {
-                let before = lowering.code.load_at(ty, level.child(level.before, child), first);
-                lowering.code.at_most(before, point)
+                let before = emitter.code.load_at(ty, level.child(level.before, child), first);
+                emitter.code.at_most(before, point)
             };
             let mut terms: Vec<Val> =
                 [first].into_iter().chain((1..level.fan).map(passed)).collect();
             while terms.len() > 1 {
-                let add =
-                    |two: &[Val]| two.get(1).map_or(two[0], |&b| lowering.code.add(two[0], b));
+                let add = |two: &[Val]| two.get(1).map_or(two[0], |&b| emitter.code.add(two[0], b));
                 terms = terms.chunks(2).map(add).collect();
             }
             node = terms[0];
-            let before = lowering.code.load_at(ty, level.before, node);
-            point = lowering.code.subtract(point, before);
+            let before = emitter.code.load_at(ty, level.before, node);
+            point = emitter.code.subtract(point, before);
         }
         (node, point)
     }
 }
 
 /// The weight of a node, whose children are unchanged up to `eldest`.
-fn add_up(lowering: &mut Lowering, level: Level, ty: Type, parent: Val, eldest: usize) -> Val {
-    let first = level.first_child(lowering, parent);
+fn add_up(emitter: &mut Emitter, level: Level, ty: Type, parent: Val, eldest: usize) -> Val {
+    let first = level.first_child(emitter, parent);
     let mut sum = Val::of(ty, 0);
     if eldest > 0 {
-        sum = lowering.code.load_at(ty, level.child(level.before, eldest), first);
+        sum = emitter.code.load_at(ty, level.child(level.before, eldest), first);
     }
     for child in eldest..level.fan {
         if child > eldest {
-            lowering.code.store_at(level.child(level.before, child), first, sum);
+            emitter.code.store_at(level.child(level.before, child), first, sum);
         }
-        let weight = lowering.code.load_at(ty, level.child(level.weights, child), first);
-        sum = lowering.code.add(sum, weight);
+        let weight = emitter.code.load_at(ty, level.child(level.weights, child), first);
+        sum = emitter.code.add(sum, weight);
     }
     sum
 }
 
-impl Lowering<'_> {
-    /// Runs `body` on the total weight of a class, unless that is 0.
-    pub(super) fn if_weighty(
-        &mut self,
+impl Stepper {
+    /// Lets time pass, and gives the leaf of the next transition with its number there.
+    pub(super) fn pick_leaf(
+        &self,
+        emitter: &mut Emitter,
         class: Class,
         sums: &SumTree,
-        body: impl FnOnce(&mut Self, Val),
-    ) {
-        let total = self.code.load(self.weighing(class).ty(), sums.root.first);
-        let any = self.code.differ(total, Val::of(total.ty(), 0));
-        self.when(any, |this| body(this, total));
-    }
-
-    /// Lets time pass, and gives the leaf of the next transition with its number there.
-    pub(super) fn pick_leaf(&mut self, class: Class, sums: &SumTree, total: Val) -> (Val, Val) {
+        total: Val,
+    ) -> (Val, Val) {
         if total.ty() == Type::Real {
-            self.check_total(total);
+            weight::check_total(emitter, total);
         }
-        let point = self.select(class, total);
-        let (leaf, rest) = sums.find(self, point);
+        let point = self.choices.select(emitter, class, total);
+        let (leaf, rest) = sums.find(emitter, point);
         if class == Class::Markovian {
-            self.stay_for(total);
+            self.sojourn_for(emitter, total);
         }
         (leaf, if total.ty() == Type::Real { Val::Int(0) } else { rest })
     }
+}
+
+/// Runs `body` on the total weight of a class, unless that is 0.
+pub(super) fn if_weighty(
+    emitter: &mut Emitter,
+    class: Class,
+    sums: &SumTree,
+    body: impl FnOnce(&mut Emitter, Val),
+) {
+    let total = emitter.code.load(emitter.weighing(class).ty(), sums.root.first);
+    let any = emitter.code.differ(total, Val::of(total.ty(), 0));
+    emitter.when(any, |this| body(this, total));
 }

@@ -10,8 +10,8 @@ use super::control::{Control, ControlState};
 use crate::Pass;
 use crate::code::Val;
 use crate::commands::EdgeId;
+use crate::emitter::Emitter;
 use crate::facts::{Facts, Test};
-use crate::lowering::Lowering;
 
 /// How many of the most frequent conditions are tried at a node.
 const CANDIDATES: usize = 6;
@@ -54,9 +54,9 @@ pub(super) struct Atom {
 }
 
 impl Atom {
-    pub fn new(lowering: &Lowering, conjunct: Expr) -> Self {
-        let expressions = &lowering.network.expressions;
-        let ((op, a, b), truth) = lowering.facts.test(conjunct);
+    pub fn new(emitter: &Emitter, conjunct: Expr) -> Self {
+        let expressions = &emitter.network.expressions;
+        let ((op, a, b), truth) = emitter.facts.test(conjunct);
         let variable = |expr| match *expressions.node(expr) {
             Node::Variable(id) if expressions.ty(expr) != Type::Real => Some(id),
             _ => None,
@@ -100,39 +100,29 @@ struct Split {
 }
 
 struct Builder<'l, 'a> {
-    lowering: &'l mut Lowering<'a>,
+    emitter: &'l mut Emitter<'a>,
     /// Whether the edges are those of all instances, so that one without a partner is dead.
     whole: bool,
     atoms: FxHashMap<EdgeId, Vec<Atom>>,
     nodes: Vec<TreeNode>,
 }
 
-impl Lowering<'_> {
-    /// A measure of the code that an edge needs.
-    pub(super) fn edge_size(&self, edges: &[EdgeId]) -> usize {
-        let size = |&edge| {
-            self.edge(edge).destinations.iter().map(|d| 2 + d.assignments.len()).sum::<usize>() + 1
-        };
-        edges.iter().map(size).sum()
-    }
-}
-
 impl Tree {
     /// A tree over `edges` whose leaves have a size of at most `budget` together.
-    pub fn new(lowering: &mut Lowering, edges: &[EdgeId], whole: bool, budget: usize) -> Self {
-        let mut builder = Builder::new(lowering, edges, whole);
+    pub fn new(emitter: &mut Emitter, edges: &[EdgeId], whole: bool, budget: usize) -> Self {
+        let mut builder = Builder::new(emitter, edges, whole);
         builder.build(edges, budget as f64);
         Self { nodes: builder.nodes }
     }
 
     /// As `new` for the edges of all instances, with a subtree for each control state.
     pub fn by_control(
-        lowering: &mut Lowering,
+        emitter: &mut Emitter,
         edges: &[EdgeId],
         control: &Control,
         budget: usize,
     ) -> Self {
-        let mut builder = Builder::new(lowering, edges, true);
+        let mut builder = Builder::new(emitter, edges, true);
         let size = |state| builder.in_state(control, state, |this| this.size(edges));
         let total: usize = control.states.iter().map(size).sum();
         let growth = budget as f64 / total.max(1) as f64;
@@ -175,57 +165,57 @@ impl Tree {
     }
 
     /// A block for each node. They can be jumped to from wherever the node's facts hold.
-    pub fn blocks(&self, lowering: &mut Lowering) -> Vec<BlockId> {
-        self.nodes.iter().map(|_| lowering.code.block()).collect()
+    pub fn blocks(&self, emitter: &mut Emitter) -> Vec<BlockId> {
+        self.nodes.iter().map(|_| emitter.code.block()).collect()
     }
 
     /// Walks the tree, runs `leaf` on the edges that can be enabled, and goes on after it.
     pub fn dispatch<'a>(
         &self,
-        lowering: &mut Lowering<'a>,
-        mut leaf: impl FnMut(&mut Lowering<'a>, &[EdgeId]),
+        emitter: &mut Emitter<'a>,
+        mut leaf: impl FnMut(&mut Emitter<'a>, &[EdgeId]),
     ) {
-        let (blocks, after) = (self.blocks(lowering), lowering.code.block());
-        lowering.code.jump(blocks[0]);
-        self.emit(lowering, &blocks, 0, &mut |this, edges| {
+        let (blocks, after) = (self.blocks(emitter), emitter.code.block());
+        emitter.code.jump(blocks[0]);
+        self.emit(emitter, &blocks, 0, &mut |this, edges| {
             leaf(this, edges);
             this.code.jump(after);
         });
-        lowering.code.at(after);
+        emitter.code.at(after);
     }
 
     /// Fills the blocks of the subtree at `node`. `leaf` must end the block that it is given.
     pub fn emit<'a>(
         &self,
-        lowering: &mut Lowering<'a>,
+        emitter: &mut Emitter<'a>,
         blocks: &[BlockId],
         node: usize,
-        leaf: &mut dyn FnMut(&mut Lowering<'a>, &[EdgeId]),
+        leaf: &mut dyn FnMut(&mut Emitter<'a>, &[EdgeId]),
     ) {
-        lowering.code.at(blocks[node]);
+        emitter.code.at(blocks[node]);
         match &self.nodes[node] {
-            TreeNode::Leaf(edges) => lowering.scoped(|this| leaf(this, edges)),
+            TreeNode::Leaf(edges) => emitter.scoped(|this| leaf(this, edges)),
             TreeNode::Switch(id, cases) => {
-                let value = lowering.code.load(Type::Int, id.0);
+                let value = emitter.code.load(Type::Int, id.0);
                 let targets: Vec<_> =
                     cases.iter().map(|&(interval, child)| (interval, blocks[child])).collect();
-                lowering.search(value, &targets);
+                search(emitter, value, &targets);
                 for &((low, high), child) in cases {
-                    lowering.scoped(|this| {
+                    emitter.scoped(|this| {
                         this.facts.narrow(*id, low, high);
                         self.emit(this, blocks, child, leaf);
                     });
                 }
             }
-            TreeNode::Given(values, child) => lowering.scoped(|this| {
+            TreeNode::Given(values, child) => emitter.scoped(|this| {
                 values.iter().for_each(|&(id, value)| this.facts.narrow(id, value, value));
                 this.code.jump(blocks[*child]);
                 self.emit(this, blocks, *child, leaf);
             }),
             TreeNode::Branch(condition, [yes, no]) => {
-                lowering.scoped(|this| this.branch(*condition, blocks[*yes], blocks[*no]));
+                emitter.scoped(|this| this.branch(*condition, blocks[*yes], blocks[*no]));
                 for (&child, truth) in [(yes, true), (no, false)] {
-                    lowering.scoped(|this| {
+                    emitter.scoped(|this| {
                         this.facts.assume(*condition, truth);
                         self.emit(this, blocks, child, leaf);
                     });
@@ -235,54 +225,51 @@ impl Tree {
     }
 }
 
-impl Lowering<'_> {
-    /// Jumps to the block whose interval holds the value.
-    fn search(&mut self, value: Val, cases: &[(Interval, BlockId)]) {
-        let (first, last) = (cases[0].0.0, cases[cases.len() - 1].0.0);
-        if let [(_, only)] = cases {
-            self.code.jump(*only);
-        } else if cases.len() > 4 && last - first <= 4.0 * cases.len() as f64 {
-            let width = |&((low, high), block): &(Interval, BlockId)| {
-                vec![block; (high.min(last) - low) as usize + 1]
-            };
-            let index = self.code.subtract(value, Val::Int(first as i64));
-            self.code.switch(index, &cases.iter().flat_map(width).collect::<Vec<_>>());
-        } else {
-            let (lower, upper) = cases.split_at(cases.len() / 2);
-            let (below, above) = (self.code.block(), self.code.block());
-            let is_below = self.code.less(value, Val::Int(upper[0].0.0 as i64));
-            self.code.branch(is_below, below, above);
-            for (block, half) in [(below, lower), (above, upper)] {
-                self.code.at(block);
-                self.search(value, half);
-            }
+/// Jumps to the block whose interval holds the value.
+fn search(emitter: &mut Emitter, value: Val, cases: &[(Interval, BlockId)]) {
+    let (first, last) = (cases[0].0.0, cases[cases.len() - 1].0.0);
+    if let [(_, only)] = cases {
+        emitter.code.jump(*only);
+    } else if cases.len() > 4 && last - first <= 4.0 * cases.len() as f64 {
+        let width = |&((low, high), block): &(Interval, BlockId)| {
+            vec![block; (high.min(last) - low) as usize + 1]
+        };
+        let index = emitter.code.subtract(value, Val::Int(first as i64));
+        emitter.code.switch(index, &cases.iter().flat_map(width).collect::<Vec<_>>());
+    } else {
+        let (lower, upper) = cases.split_at(cases.len() / 2);
+        let (below, above) = (emitter.code.block(), emitter.code.block());
+        let is_below = emitter.code.less(value, Val::Int(upper[0].0.0 as i64));
+        emitter.code.branch(is_below, below, above);
+        for (block, half) in [(below, lower), (above, upper)] {
+            emitter.code.at(block);
+            search(emitter, value, half);
         }
     }
 }
 
 impl<'l, 'a> Builder<'l, 'a> {
-    fn new(lowering: &'l mut Lowering<'a>, edges: &[EdgeId], whole: bool) -> Self {
+    fn new(emitter: &'l mut Emitter<'a>, edges: &[EdgeId], whole: bool) -> Self {
         let atoms = |&edge: &EdgeId| {
-            let conjuncts = lowering.network.expressions.conjuncts(lowering.edge(edge).guard);
-            (edge, conjuncts.into_iter().map(|conjunct| Atom::new(lowering, conjunct)).collect())
+            let conjuncts = emitter.network.expressions.conjuncts(emitter.edge(edge).guard);
+            (edge, conjuncts.into_iter().map(|conjunct| Atom::new(emitter, conjunct)).collect())
         };
         let atoms = edges.iter().map(atoms).collect();
-        Self { lowering, whole, atoms, nodes: Vec::new() }
+        Self { emitter, whole, atoms, nodes: Vec::new() }
     }
 
     fn live(&self, edges: Vec<EdgeId>) -> Vec<EdgeId> {
-        if self.whole { self.lowering.commands.with_partners(&edges) } else { edges }
+        if self.whole { self.emitter.commands.with_partners(&edges) } else { edges }
     }
 
     /// Those of `edges` that the facts allow.
     fn possible(&self, edges: &[EdgeId]) -> Vec<EdgeId> {
-        let possible =
-            |&edge: &EdgeId| !self.lowering.range(self.lowering.edge(edge).guard).is(0.0);
+        let possible = |&edge: &EdgeId| !self.emitter.range(self.emitter.edge(edge).guard).is(0.0);
         self.live(edges.iter().copied().filter(possible).collect())
     }
 
     fn size(&self, edges: &[EdgeId]) -> usize {
-        self.lowering.edge_size(&self.possible(edges))
+        self.emitter.edge_size(&self.possible(edges))
     }
 
     fn in_state<T>(
@@ -291,10 +278,10 @@ impl<'l, 'a> Builder<'l, 'a> {
         state: &ControlState,
         body: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let mark = self.lowering.facts.mark();
-        control.assume(self.lowering, state);
+        let mark = self.emitter.facts.mark();
+        control.assume(self.emitter, state);
         let result = body(self);
-        self.lowering.facts.restore(mark);
+        self.emitter.facts.restore(mark);
         result
     }
 
@@ -326,7 +313,7 @@ impl<'l, 'a> Builder<'l, 'a> {
             states.sort_by_key(|state| state[position]);
             let cases: Vec<_> = states.chunk_by(|a, b| a[position] == b[position]).collect();
             let (id, mut children) = (control.variables[position], Vec::new());
-            let range = self.lowering.facts.variable(id);
+            let range = self.emitter.facts.variable(id);
             for (index, case) in cases.iter().enumerate() {
                 let low = if index == 0 { range.low } else { case[0][position] as f64 };
                 let high =
@@ -343,27 +330,27 @@ impl<'l, 'a> Builder<'l, 'a> {
         let edges = self.possible(edges);
         let node = self.nodes.len();
         let split = self
-            .lowering
+            .emitter
             .passes
             .has(Pass::Dispatch)
             .then(|| self.best_split(&edges, budget))
             .flatten();
         self.nodes.push(TreeNode::Leaf(edges));
         let Some(Split { atom, cases, .. }) = split else { return node };
-        let total: usize = cases.iter().map(|(_, edges)| self.lowering.edge_size(edges)).sum();
-        let (_, positive) = self.lowering.facts.test(atom.conjunct);
+        let total: usize = cases.iter().map(|(_, edges)| self.emitter.edge_size(edges)).sum();
+        let (_, positive) = self.emitter.facts.test(atom.conjunct);
         let mut children = Vec::new();
         for ((low, high), edges) in cases {
-            let mark = self.lowering.facts.mark();
+            let mark = self.emitter.facts.mark();
             match atom.subject {
-                Subject::Variable(id) => self.lowering.facts.narrow(id, low, high),
+                Subject::Variable(id) => self.emitter.facts.narrow(id, low, high),
                 Subject::Test(_) => {
-                    self.lowering.facts.assume(atom.conjunct, (low == 1.0) == positive)
+                    self.emitter.facts.assume(atom.conjunct, (low == 1.0) == positive)
                 }
             }
-            let share = budget * self.lowering.edge_size(&edges) as f64 / total.max(1) as f64;
+            let share = budget * self.emitter.edge_size(&edges) as f64 / total.max(1) as f64;
             children.push(((low, high), self.build(&edges, share)));
-            self.lowering.facts.restore(mark);
+            self.emitter.facts.restore(mark);
         }
         self.nodes[node] = match atom.subject {
             Subject::Variable(id) => TreeNode::Switch(id, children),
@@ -376,7 +363,7 @@ impl<'l, 'a> Builder<'l, 'a> {
     }
 
     fn best_split(&self, edges: &[EdgeId], budget: f64) -> Option<Split> {
-        let facts = &self.lowering.facts;
+        let facts = &self.emitter.facts;
         let candidate = |&edge: &EdgeId| Candidate {
             edge,
             atoms: self.atoms[&edge]
@@ -384,7 +371,7 @@ impl<'l, 'a> Builder<'l, 'a> {
                 .filter(|atom| !facts.range(atom.conjunct).is(1.0))
                 .copied()
                 .collect(),
-            effects: facts.range(self.lowering.edge(edge).guard).effects,
+            effects: facts.range(self.emitter.edge(edge).guard).effects,
         };
         let candidates: BTreeMap<EdgeId, Candidate> =
             edges.iter().map(|edge| (*edge, candidate(edge))).collect();
@@ -400,8 +387,7 @@ impl<'l, 'a> Builder<'l, 'a> {
         let work =
             candidates.values().map(|candidate| 1 + candidate.atoms.len()).sum::<usize>() as f64;
         let affordable = |split: &Split| {
-            split.cases.iter().map(|(_, edges)| self.lowering.edge_size(edges)).sum::<usize>()
-                as f64
+            split.cases.iter().map(|(_, edges)| self.emitter.edge_size(edges)).sum::<usize>() as f64
                 <= budget
         };
         let splits =
@@ -424,7 +410,7 @@ impl<'l, 'a> Builder<'l, 'a> {
             candidates.values().map(|c| (c, on_subject(c))).collect();
         let (low, high) = match atom.subject {
             Subject::Variable(id) => {
-                (self.lowering.facts.variable(id).low, self.lowering.facts.variable(id).high)
+                (self.emitter.facts.variable(id).low, self.emitter.facts.variable(id).high)
             }
             Subject::Test(_) => (0.0, 1.0),
         };

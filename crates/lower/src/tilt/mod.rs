@@ -6,7 +6,7 @@
 mod draw;
 mod race;
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use jasmc_bytecode::{FunctionId, RealUnary};
 use jasmc_network::{Expr, ModelType, Node, Type};
@@ -15,75 +15,11 @@ use rustc_hash::FxHashMap;
 
 use crate::code::{Span, Val};
 use crate::commands::{Class, EdgeId, assignments};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::{Parameter, ParameterKind, TiltCells};
 
 /// A product further from 1 than this goes into the logarithm.
 const LARGE: f64 = 1e100;
-
-/// What a task tilts besides edges, destinations and draws.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tilt {
-    /// `Some` if exponential stays follow the tilted rates. No objective may depend on what
-    /// happens after this time, which can be infinite.
-    pub stays_until: Option<f64>,
-}
-
-/// What a factor does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ParameterKind {
-    /// It multiplies the rate or the weight of an edge.
-    Edge,
-    /// It multiplies the probability of a destination, before these are normalised again.
-    Destination,
-    /// It multiplies the odds of a Bernoulli draw.
-    Odds,
-    /// It multiplies the rate of an exponential draw.
-    Rate,
-    /// Its logarithm shifts a normal draw, in deviations. The exposure sums the standardised draws.
-    Shift,
-    /// It is the ratio of a uniform draw's densities at its ends. The exposure sums the draws'
-    /// positions in [0, 1].
-    Slant,
-}
-
-/// One factor.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Parameter {
-    /// Unique, such as `queue.2` for an edge, `queue.2.0` for its first destination, and
-    /// `queue.2.Normal` for its draw.
-    pub name: String,
-    /// What it does.
-    pub kind: ParameterKind,
-    /// The most factors that multiply one rate together with this one, itself included.
-    pub arity: usize,
-}
-
-/// The cells of a tilt. All hold reals, and none is in the state: the caller resets them for a run.
-#[derive(Clone, Debug, Default)]
-pub struct TiltCells {
-    /// Those of edges come first.
-    pub parameters: Arc<[Parameter]>,
-    /// For each parameter its positive factor. 1 leaves the model as it is.
-    pub factors: Span,
-    /// For each parameter: how often it was taken or drawn.
-    pub counts: Span,
-    /// For each parameter: its tilted rate or probability, summed over its `offers`.
-    pub exposures: Span,
-    /// For each parameter: for how long or how often it could be taken.
-    pub offers: Span,
-    /// For each edge: its tilted rate in the last state, with those of its partners.
-    pub shares: Span,
-    /// If the run ended within a tilted stay, the shares times this are the counts that it missed.
-    pub unfinished: u32,
-    /// The likelihood ratio is this times the exponential of `log_ratio`.
-    pub ratio: u32,
-    /// See `ratio`.
-    pub log_ratio: u32,
-    /// While this is 0, the exposures and offers of edges are not kept.
-    pub learning: u32,
-    /// Whether the state holds weights of edges, whose factors then must not change within a run.
-    pub holds_weights: bool,
-}
 
 #[derive(Default)]
 pub(crate) struct Tilting {
@@ -96,17 +32,19 @@ pub(crate) struct Tilting {
     totals: [u32; 2],
 }
 
-impl Lowering<'_> {
+impl Tilting {
     /// Allots the parameters, if the task has a tilt.
-    pub fn prepare_tilt(&mut self, holds_weights: bool) {
-        if self.task.tilt.is_none() || self.enumerates() {
-            return;
+    pub fn new(emitter: &mut Emitter, holds_weights: bool) -> Rc<Tilting> {
+        let mut tilting = Tilting::default();
+        if emitter.task.tilt.is_none() || emitter.enumerates() {
+            return Rc::new(tilting);
         }
-        let parameters = self.list_parameters();
-        let [factors, counts, exposures, offers] = [(); 4].map(|()| self.cells(parameters.len()));
-        let shares = self.cells(self.tilting.edges.len());
-        let [unfinished, ratio, log_ratio, learning] = self.several();
-        self.layout.tilt = TiltCells {
+        let parameters = tilting.list_parameters(emitter);
+        let [factors, counts, exposures, offers] =
+            [(); 4].map(|()| emitter.cells(parameters.len()));
+        let shares = emitter.cells(tilting.edges.len());
+        let [unfinished, ratio, log_ratio, learning] = emitter.several();
+        emitter.layout.tilt = TiltCells {
             parameters: parameters.into(),
             factors,
             counts,
@@ -119,13 +57,20 @@ impl Lowering<'_> {
             learning,
             holds_weights,
         };
-        self.tilting.totals = self.several();
+        tilting.totals = emitter.several();
         if shares.len > 0 {
-            self.tilting.weigh = Some(self.function("weigh the tilt".into(), Self::weigh_all));
+            tilting.weigh =
+                Some(emitter.function("weigh the tilt".into(), |this| tilting.weigh_all(this)));
         }
+        let tilting = Rc::new(tilting);
+        let own = Rc::clone(&tilting);
+        emitter.sampler = Some(Rc::new(move |this, expr, of, arguments| {
+            own.tilted_sample(this, expr, of, arguments)
+        }));
+        tilting
     }
 
-    fn list_parameters(&mut self) -> Vec<Parameter> {
+    fn list_parameters(&mut self, emitter: &mut Emitter) -> Vec<Parameter> {
         let (mut parameters, mut uses) = (Vec::new(), FxHashMap::<String, u32>::default());
         let mut add = |mut name: String, kind, arity| {
             let count = uses.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1);
@@ -135,23 +80,25 @@ impl Lowering<'_> {
             parameters.push(Parameter { name, kind, arity });
             parameters.len() - 1
         };
-        let is_dtmc = self.network.model_type == ModelType::Dtmc;
-        for id in 0..self.commands.edge_count() {
-            if is_dtmc || self.commands.class(id) == Class::Markovian {
-                let commands = &self.commands.ports[self.commands.port(id)].commands;
-                let arity = commands.iter().map(|&it| self.commands.commands[it].ports.len()).max();
-                let parameter = add(self.edge_name(id), ParameterKind::Edge, arity.unwrap_or(1));
-                self.tilting.edges.insert(id, parameter);
+        let is_dtmc = emitter.network.model_type == ModelType::Dtmc;
+        for id in 0..emitter.commands.edge_count() {
+            if is_dtmc || emitter.commands.class(id) == Class::Markovian {
+                let commands = &emitter.commands.ports[emitter.commands.port(id)].commands;
+                let arity =
+                    commands.iter().map(|&it| emitter.commands.commands[it].ports.len()).max();
+                let parameter =
+                    add(edge_name(emitter, id), ParameterKind::Edge, arity.unwrap_or(1));
+                self.edges.insert(id, parameter);
             }
         }
-        for id in 0..self.commands.edge_count() {
-            let (edge, name) = (self.edge(id), self.edge_name(id));
+        for id in 0..emitter.commands.edge_count() {
+            let (edge, name) = (emitter.edge(id), edge_name(emitter, id));
             for position in (0..edge.destinations.len()).filter(|_| edge.destinations.len() > 1) {
                 let parameter = add(format!("{name}.{position}"), ParameterKind::Destination, 1);
-                self.tilting.destinations.entry(id).or_insert(parameter);
+                self.destinations.entry(id).or_insert(parameter);
             }
             let mut draws = Vec::new();
-            self.network.walk(assignments(edge).map(|it| it.value), |expr, node| {
+            emitter.network.walk(assignments(edge).map(|it| it.value), |expr, node| {
                 if let Node::Sample { distribution, .. } = *node {
                     draws.extend(kind_of(distribution).map(|kind| (expr, distribution, kind)));
                 }
@@ -159,56 +106,58 @@ impl Lowering<'_> {
             draws.sort_unstable_by_key(|draw| draw.0);
             for (expr, distribution, kind) in draws {
                 let name = format!("{name}.{}", distribution.name());
-                self.tilting.draws.entry(expr).or_insert_with(|| add(name, kind, 1));
+                self.draws.entry(expr).or_insert_with(|| add(name, kind, 1));
             }
         }
         parameters
     }
+}
 
-    fn edge_name(&self, id: EdgeId) -> String {
-        let instance = &self.network.instances[self.commands.place(id).0].name;
-        self.edge(id).number.map_or(format!("{instance}.idle"), |at| format!("{instance}.{at}"))
-    }
+fn edge_name(emitter: &Emitter, id: EdgeId) -> String {
+    let instance = &emitter.network.instances[emitter.commands.place(id).0].name;
+    emitter.edge(id).number.map_or(format!("{instance}.idle"), |at| format!("{instance}.{at}"))
+}
 
-    fn factor(&mut self, parameter: usize) -> Val {
-        self.code.load(Type::Real, self.layout.tilt.factors.at(parameter))
-    }
+fn factor(emitter: &mut Emitter, parameter: usize) -> Val {
+    emitter.code.load(Type::Real, emitter.layout.tilt.factors.at(parameter))
+}
 
-    /// Multiplies the likelihood ratio by a quotient.
-    fn correct(&mut self, original: Val, tilted: Val) {
-        let (cell, quotient) = (self.layout.tilt.ratio, self.code.divide(original, tilted));
-        let old = self.code.load(Type::Real, cell);
-        let new = self.code.multiply(old, quotient);
-        self.code.store(cell, new);
-        let (small, large) =
-            (self.code.less(new, Val::Real(LARGE.recip())), self.code.less(Val::Real(LARGE), new));
-        let extreme = self.code.or(small, large);
-        self.seldom(extreme, |this| {
-            let logarithm = this.ln(new);
-            this.code.increase(this.layout.tilt.log_ratio, logarithm);
-            this.code.store(cell, Val::Real(1.0));
-        });
-    }
+/// Multiplies the likelihood ratio by a quotient.
+fn correct(emitter: &mut Emitter, original: Val, tilted: Val) {
+    let (cell, quotient) = (emitter.layout.tilt.ratio, emitter.code.divide(original, tilted));
+    let old = emitter.code.load(Type::Real, cell);
+    let new = emitter.code.multiply(old, quotient);
+    emitter.code.store(cell, new);
+    let (small, large) = (
+        emitter.code.less(new, Val::Real(LARGE.recip())),
+        emitter.code.less(Val::Real(LARGE), new),
+    );
+    let extreme = emitter.code.or(small, large);
+    emitter.seldom(extreme, |this| {
+        let logarithm = ln(this, new);
+        this.code.increase(this.layout.tilt.log_ratio, logarithm);
+        this.code.store(cell, Val::Real(1.0));
+    });
+}
 
-    fn ln(&mut self, value: Val) -> Val {
-        self.code.unary(RealUnary::Function(RealFunction::Ln), value)
-    }
+fn ln(emitter: &mut Emitter, value: Val) -> Val {
+    emitter.code.unary(RealUnary::Function(RealFunction::Ln), value)
+}
 
-    /// Adds to an element of one of the spans of [`TiltCells`].
-    fn accumulate(&mut self, span: Span, index: Val, amount: Val) {
-        let old = self.code.load_at(Type::Real, span, index);
-        let new = self.code.add(old, amount);
-        self.code.store_at(span, index, new);
-    }
+/// Adds to an element of one of the spans of [`TiltCells`].
+fn accumulate(emitter: &mut Emitter, span: Span, index: Val, amount: Val) {
+    let old = emitter.code.load_at(Type::Real, span, index);
+    let new = emitter.code.add(old, amount);
+    emitter.code.store_at(span, index, new);
+}
 
-    /// Notes that a parameter had this tilted rate or probability for `length`.
-    fn expose(&mut self, parameter: Val, share: Val, length: Val) {
-        let exposure = self.code.multiply(share, length);
-        self.accumulate(self.layout.tilt.exposures, parameter, exposure);
-        let possible = self.code.less(Val::Real(0.0), share);
-        let offer = self.code.select(possible, length, Val::Real(0.0));
-        self.accumulate(self.layout.tilt.offers, parameter, offer);
-    }
+/// Notes that a parameter had this tilted rate or probability for `length`.
+fn expose(emitter: &mut Emitter, parameter: Val, share: Val, length: Val) {
+    let exposure = emitter.code.multiply(share, length);
+    accumulate(emitter, emitter.layout.tilt.exposures, parameter, exposure);
+    let possible = emitter.code.less(Val::Real(0.0), share);
+    let offer = emitter.code.select(possible, length, Val::Real(0.0));
+    accumulate(emitter, emitter.layout.tilt.offers, parameter, offer);
 }
 
 fn kind_of(distribution: Distribution) -> Option<ParameterKind> {

@@ -2,104 +2,68 @@
 
 use jasmc_network::{ModelType, Type};
 
+use super::{Tilting, correct, expose, factor};
 use crate::code::Val;
 use crate::commands::{Command, EdgeId};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::monitor::Monitors;
+use crate::weight;
 
 const ZERO: Val = Val::Real(0.0);
 const ONE: Val = Val::Real(1.0);
 
-impl Lowering<'_> {
+impl Tilting {
     /// The weight by which the step picks an edge.
-    pub fn tilt_weight(&mut self, id: EdgeId, weight: Val) -> Val {
-        // `weigh_all` is emitted while there is no `weigh` yet, and gets the model's weights.
-        let Some(&parameter) = self.tilting.weigh.and(self.tilting.edges.get(&id)) else {
+    pub fn tilt_weight(&self, emitter: &mut Emitter, id: EdgeId, weight: Val) -> Val {
+        let Some(&parameter) = self.edges.get(&id) else {
             return weight;
         };
-        let factor = self.factor(parameter);
-        self.code.multiply(weight, factor)
+        let factor = factor(emitter, parameter);
+        emitter.code.multiply(weight, factor)
     }
 
     /// Accounts for an edge that takes part in the transition.
-    pub fn count_tilted(&mut self, id: EdgeId) {
-        if let Some(&parameter) = self.tilting.edges.get(&id) {
-            let factor = self.factor(parameter);
-            self.correct(ONE, factor);
-            self.code.increase(self.layout.tilt.counts.at(parameter), ONE);
+    pub fn count_tilted(&self, emitter: &mut Emitter, id: EdgeId) {
+        if let Some(&parameter) = self.edges.get(&id) {
+            let factor = factor(emitter, parameter);
+            correct(emitter, ONE, factor);
+            emitter.code.increase(emitter.layout.tilt.counts.at(parameter), ONE);
         }
     }
 
     /// Accounts for the transition that leaves a state of a DTMC.
-    pub fn leave_tilted(&mut self) {
-        if self.network.model_type == ModelType::Dtmc
-            && let Some((original, tilted)) = self.totals()
+    pub fn leave_tilted(&self, emitter: &mut Emitter) {
+        if emitter.network.model_type == ModelType::Dtmc
+            && let Some((original, tilted)) = self.totals(emitter)
         {
-            self.race(original, tilted);
+            race(emitter, original, tilted);
         }
     }
 
-    /// Makes the stay in a Markovian state, if its edges are tilted, and tells whether they are.
-    pub fn stay_tilted(&mut self) -> bool {
-        let Some((original, tilted)) = self.totals() else { return false };
-        let until = self.task.tilt.and_then(|tilt| tilt.stays_until);
-        match until.filter(|_| self.layout.keeps_time) {
-            Some(horizon) => self.stay_at_tilted_rate(original, tilted, horizon),
+    /// Makes the sojourn in a Markovian state, if its edges are tilted, and tells whether they are.
+    pub fn sojourn_tilted(&self, emitter: &mut Emitter, monitors: &Monitors) -> bool {
+        let Some((original, tilted)) = self.totals(emitter) else { return false };
+        let until = emitter.task.tilt.and_then(|tilt| tilt.sojourns_until);
+        match until.filter(|_| emitter.layout.keeps_time) {
+            Some(horizon) => sojourn_at_tilted_rate(emitter, monitors, original, tilted, horizon),
             None => {
-                self.stay_at(original);
-                self.race(original, tilted);
+                monitors.sojourn_at(emitter, original);
+                race(emitter, original, tilted);
             }
         }
         true
     }
 
-    fn totals(&mut self) -> Option<(Val, Val)> {
-        self.invoke(self.tilting.weigh?);
-        Some(self.tilting.totals.map(|cell| self.code.load(Type::Real, cell)).into())
-    }
-
-    fn race(&mut self, original: Val, tilted: Val) {
-        self.correct(tilted, original);
-        let length = self.code.divide(ONE, tilted);
-        self.expose_edges(length);
-    }
-
-    /// Of a stay that passes the horizon, only its lasting until then is in the likelihood ratio.
-    fn stay_at_tilted_rate(&mut self, original: Val, tilted: Val, horizon: f64) {
-        let unit = self.code.exponential();
-        let delay = self.code.divide(unit, tilted);
-        let time = self.code.load(Type::Real, self.layout.time);
-        let left = self.code.subtract(Val::Real(horizon), time);
-        let left = self.code.max(left, ZERO);
-        let (seen, excess) = (self.code.min(delay, left), self.code.subtract(tilted, original));
-        let exponent = self.code.multiply(excess, seen);
-        self.code.increase(self.layout.tilt.log_ratio, exponent);
-        self.expose_edges(seen);
-        let ends = self.code.less(delay, left);
-        self.when(ends, |this| {
-            this.correct(original, tilted);
-            let unfinished = this.code.divide(ONE, tilted);
-            this.code.store(this.layout.tilt.unfinished, unfinished);
-        });
-        self.stay(delay);
-        self.code.store(self.layout.tilt.unfinished, ZERO);
-        self.correct(tilted, original);
-    }
-
-    fn expose_edges(&mut self, length: Val) {
-        let (shares, learning) = (self.layout.tilt.shares, self.layout.tilt.learning);
-        let learning = self.code.load(Type::Int, learning);
-        self.when(learning, |this| {
-            this.for_each(Val::Int(0), Val::Int(shares.len.into()), |this, edge| {
-                let share = this.code.load_at(Type::Real, shares, edge);
-                this.expose(edge, share, length);
-            });
-        });
+    fn totals(&self, emitter: &mut Emitter) -> Option<(Val, Val)> {
+        emitter.invoke(self.weigh?);
+        Some(self.totals.map(|cell| emitter.code.load(Type::Real, cell)).into())
     }
 
     /// Stores the totals and the shares of the state.
-    pub(super) fn weigh_all(&mut self) {
-        let commands = self.commands.clone();
-        let sums: Vec<_> = commands.ports.iter().map(|port| self.weigh_port(&port.edges)).collect();
+    pub(super) fn weigh_all(&self, emitter: &mut Emitter) {
+        let commands = emitter.commands.clone();
+        let sums: Vec<_> =
+            commands.ports.iter().map(|port| self.weigh_port(emitter, &port.edges)).collect();
         let mut partners = vec![ZERO; sums.len()];
         let mut totals = [ZERO; 2];
         for Command { ports, .. } in &commands.commands {
@@ -107,38 +71,84 @@ impl Lowering<'_> {
                 continue;
             };
             for (side, total) in totals.iter_mut().enumerate() {
-                let product = own.iter().fold(ONE, |all, sum| self.code.multiply(all, sum[side]));
-                *total = self.code.add(*total, product);
+                let product =
+                    own.iter().fold(ONE, |all, sum| emitter.code.multiply(all, sum[side]));
+                *total = emitter.code.add(*total, product);
             }
             for (position, &port) in ports.iter().enumerate() {
                 let others = own.iter().enumerate().filter(|other| other.0 != position);
-                let product = others.fold(ONE, |all, (_, sum)| self.code.multiply(all, sum[1]));
-                partners[port] = self.code.add(partners[port], product);
+                let product = others.fold(ONE, |all, (_, sum)| emitter.code.multiply(all, sum[1]));
+                partners[port] = emitter.code.add(partners[port], product);
             }
         }
         for (port, partners) in commands.ports.iter().zip(partners) {
             for edge in &port.edges {
-                if let Some(&parameter) = self.tilting.edges.get(edge) {
-                    self.scale(self.layout.tilt.shares.at(parameter), partners);
+                if let Some(&parameter) = self.edges.get(edge) {
+                    emitter.code.scale(emitter.layout.tilt.shares.at(parameter), partners);
                 }
             }
         }
-        for (cell, total) in self.tilting.totals.into_iter().zip(totals) {
-            self.code.store(cell, total);
+        for (cell, total) in self.totals.into_iter().zip(totals) {
+            emitter.code.store(cell, total);
         }
     }
 
     /// The weight of a port in the model and tilted, unless its edges are not tilted.
-    fn weigh_port(&mut self, edges: &[EdgeId]) -> Option<[Val; 2]> {
+    fn weigh_port(&self, emitter: &mut Emitter, edges: &[EdgeId]) -> Option<[Val; 2]> {
         let mut sums = [ZERO; 2];
         for &edge in edges {
-            let parameter = *self.tilting.edges.get(&edge)?;
-            let weight = self.scoped(|this| this.edge_weight(edge));
-            let factor = self.factor(parameter);
-            let tilted = self.code.multiply(weight, factor);
-            self.code.store(self.layout.tilt.shares.at(parameter), tilted);
-            sums = [self.code.add(sums[0], weight), self.code.add(sums[1], tilted)];
+            let parameter = *self.edges.get(&edge)?;
+            let weight = emitter.scoped(|this| weight::of_edge(this, edge));
+            let factor = factor(emitter, parameter);
+            let tilted = emitter.code.multiply(weight, factor);
+            emitter.code.store(emitter.layout.tilt.shares.at(parameter), tilted);
+            sums = [emitter.code.add(sums[0], weight), emitter.code.add(sums[1], tilted)];
         }
         Some(sums)
     }
+}
+
+fn race(emitter: &mut Emitter, original: Val, tilted: Val) {
+    correct(emitter, tilted, original);
+    let length = emitter.code.divide(ONE, tilted);
+    expose_edges(emitter, length);
+}
+
+/// Of a sojourn that passes the horizon, only its lasting until then is in the likelihood ratio.
+fn sojourn_at_tilted_rate(
+    emitter: &mut Emitter,
+    monitors: &Monitors,
+    original: Val,
+    tilted: Val,
+    horizon: f64,
+) {
+    let unit = emitter.code.exponential();
+    let delay = emitter.code.divide(unit, tilted);
+    let time = emitter.code.load(Type::Real, emitter.layout.time);
+    let left = emitter.code.subtract(Val::Real(horizon), time);
+    let left = emitter.code.max(left, ZERO);
+    let (seen, excess) = (emitter.code.min(delay, left), emitter.code.subtract(tilted, original));
+    let exponent = emitter.code.multiply(excess, seen);
+    emitter.code.increase(emitter.layout.tilt.log_ratio, exponent);
+    expose_edges(emitter, seen);
+    let ends = emitter.code.less(delay, left);
+    emitter.when(ends, |this| {
+        correct(this, original, tilted);
+        let unfinished = this.code.divide(ONE, tilted);
+        this.code.store(this.layout.tilt.unfinished, unfinished);
+    });
+    monitors.sojourn(emitter, delay);
+    emitter.code.store(emitter.layout.tilt.unfinished, ZERO);
+    correct(emitter, tilted, original);
+}
+
+fn expose_edges(emitter: &mut Emitter, length: Val) {
+    let (shares, learning) = (emitter.layout.tilt.shares, emitter.layout.tilt.learning);
+    let learning = emitter.code.load(Type::Int, learning);
+    emitter.when(learning, |this| {
+        this.for_each(Val::Int(0), Val::Int(shares.len.into()), |this, edge| {
+            let share = this.code.load_at(Type::Real, shares, edge);
+            expose(this, edge, share, length);
+        });
+    });
 }

@@ -25,22 +25,22 @@ pub struct Record {
     pub decided: Result<bool, Fault>,
     /// The edges that were picked.
     pub firings: Vec<Firing>,
-    /// When the last stay ends, or would have. It is infinite if no transition ever comes.
-    pub stay_end: f64,
+    /// When the last sojourn ends, or would have. It is infinite if no transition ever comes.
+    pub sojourn_end: f64,
     /// Whether time cannot pass any more.
     pub time_stopped: bool,
 }
 
 impl Runner {
-    /// Tries one step of a task that records. If the program does not draw the stay before it,
-    /// that lasts `stay` times its mean.
-    pub fn recorded_step(&mut self, stay: f64) -> Record {
+    /// Tries one step of a task that records. If the program does not draw the sojourn before it,
+    /// that lasts `sojourn` times its mean.
+    pub fn recorded_step(&mut self, sojourn: f64) -> Record {
         let cells = self.layout().record.expect("the task records");
         let (source, steps) = (self.valuation().to_vec(), self.steps());
         self.cells()[cells.edges.range()].fill(0);
         self.cells()[cells.destinations.range()].fill(0);
-        self.machine.set(cells.stay, stay.to_bits());
-        self.machine.set(cells.stay_end, self.time().to_bits());
+        self.machine.set(cells.sojourn, sojourn.to_bits());
+        self.machine.set(cells.sojourn_end, self.time().to_bits());
         self.machine.set(cells.time_stopped, 0);
         let status = self.advance_to(steps + 1);
         let (machine, stepped) = (&self.machine, self.steps() > steps);
@@ -62,7 +62,7 @@ impl Runner {
             stepped,
             decided,
             firings: firings.collect(),
-            stay_end: f64::from_bits(machine.get(cells.stay_end)),
+            sojourn_end: f64::from_bits(machine.get(cells.sojourn_end)),
             time_stopped: machine.get(cells.time_stopped) != 0,
         }
     }

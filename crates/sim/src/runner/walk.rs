@@ -122,7 +122,7 @@ impl Walk<'_> {
         results: &mut [(f64, u64)],
     ) -> Result<(), Cut> {
         let (first, mut outcome) = (runs.start, Ok(()));
-        let (deadline, mean) = (self.memo.question.deadline, self.memo.question.mean_stays);
+        let (deadline, mean) = (self.memo.question.deadline, self.memo.question.mean_sojourns);
         self.lanes = runs.by_ref().take(LANES).map(|run| self.lane(run)).collect();
         while !self.lanes.is_empty() {
             let (memo, lanes) = (&*self.memo, &mut self.lanes[..]);

@@ -40,7 +40,7 @@ pub(crate) struct Question {
     /// The run ends at this time.
     pub(crate) deadline: f64,
     /// Whether each stay lasts its mean.
-    pub(crate) mean_stays: bool,
+    pub(crate) mean_sojourns: bool,
 }
 
 impl Question {
@@ -110,7 +110,7 @@ impl Question {
             has_step_reward: reward.step.is_some(),
             last_step,
             deadline,
-            mean_stays: task.mean_stays && deadline.is_infinite(),
+            mean_sojourns: task.mean_sojourns && deadline.is_infinite(),
         })
     }
 

@@ -107,7 +107,7 @@ impl Lookup {
         self.decisions.states.find(&self.packed)
     }
 
-    /// Draws a transition as [`jasmc_sim::Resolution::Ranked`] does.
+    /// Draws a transition as [`jasmc_sim::Resolution::Weighted`] does.
     fn draw(&mut self, situation: &Situation, bits: u64) -> u64 {
         let fraction = (bits >> 11) as f64 / (1u64 << 53) as f64;
         if !self.preferences.is_empty() && situation.options <= MOST_RANKED {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use jasmc_network::{Binary, Edge, Expr, Network, Target, Type, VarId, VariableKind};
 
-use crate::clocked::plan::Plan;
+use crate::clocked::dynamics::Dynamics;
 use crate::clocked::watch::Watch;
 use crate::commands::{assignments, targets};
 use crate::facts::Facts;
@@ -17,7 +17,11 @@ const MAX_VALUES: f64 = 256.0;
 const MAX_WORK: usize = 2_000_000;
 
 /// For each flow, a condition over the discrete variables under which the clock does not matter.
-pub(super) fn idle_conditions(network: &mut Network, plan: &Plan, watches: &[Watch]) -> Vec<Expr> {
+pub(super) fn idle_conditions(
+    network: &mut Network,
+    dynamics: &Dynamics,
+    watches: &[Watch],
+) -> Vec<Expr> {
     let mut writers: BTreeMap<VarId, Vec<&Edge>> = BTreeMap::new();
     for edge in network.instances.iter().flat_map(|instance| &instance.edges) {
         let written: BTreeSet<VarId> = assignments(edge).flat_map(targets).collect();
@@ -25,7 +29,7 @@ pub(super) fn idle_conditions(network: &mut Network, plan: &Plan, watches: &[Wat
     }
     let mut search = Search { network, facts: Facts::new(network), writers, work: 0 };
     let mut found = Vec::new();
-    for flow in &plan.flows {
+    for flow in &dynamics.flows {
         let own = watches.iter().filter(|watch| watch.variable == flow.variable);
         let reads: Vec<Expr> = own.map(|watch| watch.active).collect();
         let controls: BTreeSet<VarId> =

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::refusal;
 use crate::Unsupported;
+use crate::clocked::dynamics::Dynamics;
 use crate::clocked::linear::{is_comparison, is_flowing};
-use crate::clocked::plan::Plan;
 use crate::clocked::watch::Watch;
 use crate::commands::{assignments, targets};
 use crate::facts::Facts;
@@ -103,11 +103,15 @@ pub(super) struct Grid {
 }
 
 impl Grid {
-    pub fn new(network: &Network, plan: &Plan, watches: &[Watch]) -> Result<Self, Unsupported> {
+    pub fn new(
+        network: &Network,
+        dynamics: &Dynamics,
+        watches: &[Watch],
+    ) -> Result<Self, Unsupported> {
         let (facts, arena) = (Facts::new(network), &network.expressions);
         let (mut unit, mut memo) = (Fraction(0, 1), FxHashMap::default());
         let mut greatest = BTreeMap::new();
-        for flow in &plan.flows {
+        for flow in &dynamics.flows {
             let clock = &network.variables[flow.variable.index()];
             let start = clock.initial.map(Value::to_real).filter(|&start| start >= 0.0);
             unit =

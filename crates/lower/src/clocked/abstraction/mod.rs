@@ -16,12 +16,11 @@ use jasmc_numeric::Distribution;
 
 use self::grid::Grid;
 use self::question::Question;
-use super::Delays;
+use super::dynamics::Dynamics;
 use super::linear::Algebra;
-use super::plan::Plan;
-use crate::Unsupported;
 use crate::commands::{assignments, targets};
 use crate::facts::Facts;
+use crate::{Delays, Unsupported};
 
 /// Up to this many units in a clock's greatest bound, and in the time bound, the default is an
 /// abstraction that keeps every scheduler.
@@ -82,26 +81,26 @@ impl Abstracted {
         if !question.sees_steps {
             drop_idle_edges(&mut network);
         }
-        let (plan, mut watcher) = Plan::of_model(&mut network)?;
-        question.watch(&plan, &mut watcher)?;
+        let (dynamics, mut watcher) = Dynamics::of_model(&mut network)?;
+        question.watch(&dynamics, &mut watcher)?;
         let watches = watcher.watches();
-        let mut grid = Grid::new(&network, &plan, &watches)?;
-        let abstraction = abstraction.unwrap_or_else(|| pick(&plan, &question, &grid));
-        admit(abstraction, &plan, &question)?;
+        let mut grid = Grid::new(&network, &dynamics, &watches)?;
+        let abstraction = abstraction.unwrap_or_else(|| pick(&dynamics, &question, &grid));
+        admit(abstraction, &dynamics, &question)?;
         grid.refine(match abstraction {
-            Abstraction::Regions => 2 * (plan.flows.len() as i64 + 1),
-            Abstraction::Zones if plan.strict || question.is_strict => {
+            Abstraction::Regions => 2 * (dynamics.flows.len() as i64 + 1),
+            Abstraction::Zones if dynamics.strict || question.is_strict => {
                 ZONE_TICKS[usize::from(question.measures_time)]
             }
             Abstraction::Zones | Abstraction::Digital => 1,
         });
-        let idle = activity::idle_conditions(&mut network, &plan, &watches);
-        let guards = network.expressions.tree_size(plan.enabled[0]) as usize;
+        let idle = activity::idle_conditions(&mut network, &dynamics, &watches);
+        let guards = network.expressions.tree_size(dynamics.enabled[0]) as usize;
         let sees_every_window = watches.len().saturating_mul(guards) <= MOST_COPIED;
         let keeps_optimum = sees_every_window && abstraction != Abstraction::Zones;
         let punishes_stalling = question.punishes_stalling;
         let waiting = wait::Waiting {
-            plan: &plan,
+            dynamics: &dynamics,
             watches: &watches,
             idle,
             abstraction,
@@ -113,7 +112,7 @@ impl Abstracted {
         network.initial_restriction = network.expressions.bool(true);
         network.properties.clear();
         network.instances.iter_mut().for_each(|instance| instance.time_progress.clear());
-        let clocks = plan.flows.iter().map(|flow| flow.variable).collect();
+        let clocks = dynamics.flows.iter().map(|flow| flow.variable).collect();
         Ok(Self { network, objective, abstraction, keeps_optimum, punishes_stalling, clocks })
     }
 
@@ -131,13 +130,13 @@ fn refusal(cause: impl std::fmt::Display) -> Unsupported {
     Unsupported(format!("regions, zones and digital clocks cannot be used where {cause}"))
 }
 
-fn pick(plan: &Plan, question: &Question, grid: &Grid) -> Abstraction {
+fn pick(dynamics: &Dynamics, question: &Question, grid: &Grid) -> Abstraction {
     let few =
         |(id, units): (VarId, f64)| units <= FEW_UNITS[usize::from(Some(id) == question.clock)];
     let small = grid.units().all(few);
-    let strict = plan.strict || question.is_strict;
+    let strict = dynamics.strict || question.is_strict;
     if question.reads_clocks
-        || small && strict && !question.measures_time && plan.flows.len() <= FEW_CLOCKS
+        || small && strict && !question.measures_time && dynamics.flows.len() <= FEW_CLOCKS
     {
         Abstraction::Regions
     } else if small && !strict {
@@ -147,7 +146,11 @@ fn pick(plan: &Plan, question: &Question, grid: &Grid) -> Abstraction {
     }
 }
 
-fn admit(abstraction: Abstraction, plan: &Plan, question: &Question) -> Result<(), Unsupported> {
+fn admit(
+    abstraction: Abstraction,
+    dynamics: &Dynamics,
+    question: &Question,
+) -> Result<(), Unsupported> {
     let cause = match abstraction {
         Abstraction::Regions if question.measures_time => {
             "regions do not keep expected times; zones and digital clocks do"
@@ -155,7 +158,7 @@ fn admit(abstraction: Abstraction, plan: &Plan, question: &Question) -> Result<(
         Abstraction::Zones | Abstraction::Digital if question.reads_clocks => {
             "of the abstractions, only regions can follow a property that reads clocks"
         }
-        Abstraction::Digital if plan.strict || question.opens.is_some() => {
+        Abstraction::Digital if dynamics.strict || question.opens.is_some() => {
             "digital clocks need bounds that are not strict; regions and zones do not"
         }
         _ => return Ok(()),

@@ -11,8 +11,8 @@ use jasmc_network::{
 
 use super::{declare, refusal};
 use crate::Unsupported;
+use crate::clocked::dynamics::Dynamics;
 use crate::clocked::linear::Algebra;
-use crate::clocked::plan::Plan;
 use crate::clocked::watch::Watcher;
 
 pub(super) struct Question {
@@ -169,8 +169,8 @@ impl Question {
     }
 
     /// Brings the conditions into normal form, and watches them.
-    pub fn watch(&mut self, plan: &Plan, watcher: &mut Watcher) -> Result<(), Unsupported> {
-        let timelock = plan.timelock(&mut watcher.algebra);
+    pub fn watch(&mut self, dynamics: &Dynamics, watcher: &mut Watcher) -> Result<(), Unsupported> {
+        let timelock = dynamics.timelock(&mut watcher.algebra);
         let own = self.opens.take();
         for condition in self.conditions_mut() {
             let spelt = watcher.algebra.arena().rewrite(*condition, &mut |arena, expr| {

@@ -9,7 +9,7 @@ use super::grid::Grid;
 use super::question::Question;
 use super::{Abstraction, declare};
 use crate::Delays;
-use crate::clocked::plan::Plan;
+use crate::clocked::dynamics::Dynamics;
 use crate::clocked::watch::Watch;
 
 /// The steps in no time, beyond two for each instance, after which a scheduler must wait if it
@@ -17,7 +17,7 @@ use crate::clocked::watch::Watch;
 const INSTANT_STEPS: [i64; 2] = [16, 256];
 
 pub(super) struct Waiting<'a> {
-    pub plan: &'a Plan,
+    pub dynamics: &'a Dynamics,
     pub watches: &'a [Watch],
     /// For each flow, where the clock does not matter.
     pub idle: Vec<Expr>,
@@ -158,7 +158,7 @@ impl Waiting<'_> {
                 [ticks.with(Binary::Less, count, limits[0]), ticks.arena.unary(Unary::Not, guard)];
             let free = ticks.arena.disjunction(&free);
             edges.push(edge(ticks.arena, Some(action), free, vec![assign(counter, next, 0)]));
-            let either = [self.plan.passes, self.plan.enabled[0]].map(|e| ticks.convert(e));
+            let either = [self.dynamics.passes, self.dynamics.enabled[0]].map(|e| ticks.convert(e));
             let moves = ticks.arena.disjunction(&either);
             let stalls =
                 [ticks.with(Binary::Equal, count, limits[1]), ticks.arena.unary(Unary::Not, moves)];
@@ -174,7 +174,7 @@ impl Waiting<'_> {
     }
 
     fn clocks(&self) -> Vec<VarId> {
-        self.plan.flows.iter().map(|flow| flow.variable).collect()
+        self.dynamics.flows.iter().map(|flow| flow.variable).collect()
     }
 
     /// The length of a wait. Stretches without an enabled transition are passed at once.
@@ -182,18 +182,18 @@ impl Waiting<'_> {
         let (next, one) = (ticks.next_bound(self.watches), ticks.arena.int(1));
         if self.abstraction == Abstraction::Zones {
             let mut delay = next;
-            if self.plan.closes {
+            if self.dynamics.closes {
                 let before = ticks.with(Binary::Subtract, next, 1);
                 let late = ticks.arena.binary(Binary::Max, before, one);
-                let open = ticks.convert(self.plan.enabled[1]);
+                let open = ticks.convert(self.dynamics.enabled[1]);
                 delay = ticks.arena.ite(open, late, next);
             }
-            let opens = self.plan.opens.into_iter().chain(question.opens);
+            let opens = self.dynamics.opens.into_iter().chain(question.opens);
             let opens: Vec<Expr> = opens.map(|opens| ticks.convert(opens)).collect();
             let opens = ticks.arena.disjunction(&opens);
             return ticks.arena.ite(opens, one, delay);
         }
-        let enabled = ticks.convert(self.plan.enabled[1]);
+        let enabled = ticks.convert(self.dynamics.enabled[1]);
         if self.abstraction == Abstraction::Digital {
             return ticks.arena.ite(enabled, one, next);
         }
@@ -207,29 +207,29 @@ impl Waiting<'_> {
     /// With a transition, it waits only if that surely does not lead into a timelock.
     fn guard(&self, ticks: &mut Ticks, delay: Expr) -> Expr {
         let (passes, enabled) =
-            (ticks.convert(self.plan.passes), ticks.convert(self.plan.enabled[0]));
-        let end = ticks.next_bound(&self.plan.limits);
+            (ticks.convert(self.dynamics.passes), ticks.convert(self.dynamics.enabled[0]));
+        let end = ticks.next_bound(&self.dynamics.limits);
         let mut hopes = vec![ticks.with(Binary::Equal, end, ticks.grid.longest())];
         let before = ticks.with(Binary::Subtract, end, 1);
         for later in
-            [Some(end), Some(delay), self.plan.closes.then_some(before)].into_iter().flatten()
+            [Some(end), Some(delay), self.dynamics.closes.then_some(before)].into_iter().flatten()
         {
             let positive = ticks.with(Binary::NotEqual, later, 0);
-            let enabled = ticks.grid.shift(ticks.arena, self.plan.enabled[0], later);
+            let enabled = ticks.grid.shift(ticks.arena, self.dynamics.enabled[0], later);
             hopes.push(ticks.arena.binary(Binary::And, positive, enabled));
         }
         for watch in self.watches.iter().filter(|_| self.sees_every_window) {
             let (clock, bound) =
                 (ticks.clock(watch.variable), ticks.grid.ticks(ticks.arena, watch.bound));
             let gap = ticks.arena.binary(Binary::Subtract, bound, clock);
-            let beyond = self.plan.opens.map(|_| ticks.with(Binary::Add, gap, 1));
+            let beyond = self.dynamics.opens.map(|_| ticks.with(Binary::Add, gap, 1));
             let counts = ticks.stands(watch, Binary::LessOrEqual);
             for later in [gap].into_iter().chain(beyond) {
                 let parts = [
                     counts,
                     ticks.with(Binary::NotEqual, later, 0),
                     ticks.arena.binary(Binary::Less, later, end),
-                    ticks.grid.shift(ticks.arena, self.plan.enabled[0], later),
+                    ticks.grid.shift(ticks.arena, self.dynamics.enabled[0], later),
                 ];
                 hopes.push(ticks.arena.conjunction(&parts));
             }

@@ -1,12 +1,12 @@
 //! The monitor of a nested temporal formula.
 //!
-//! The formula is a Boolean combination of goals ([`plan`]). In the step, a goal only compares its
+//! The formula is a Boolean combination of goals ([`goal`]). In the step, a goal only compares its
 //! atoms with their last values, and the clock with a deadline. If either has news, a function
 //! evaluates the goal on the changes that it remembers ([`tracker`], [`rows`]), in a logic with a
 //! third value for "not known yet".
 
+mod goal;
 mod outlook;
-mod plan;
 mod rows;
 mod score;
 mod tracker;
@@ -14,16 +14,15 @@ mod tracker;
 use jasmc_bytecode::FunctionId;
 use jasmc_network::{Expr, ModelType, PathFormula, Type};
 
-pub use self::outlook::{Occurrences, Outlook};
-use self::plan::Root;
+use self::goal::Root;
 use self::rows::variable;
 use self::score::Distance;
-pub use self::score::Literal;
-use self::tracker::{FAILS, HOLDS, Sequel, Tracker};
-use super::{Monitor, Verdict};
+use self::tracker::{Sequel, Tracker};
+use super::{Monitor, Monitors, Verdict};
 use crate::Unsupported;
 use crate::code::{Code, Val};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::outlook::{FAILS, HOLDS};
 
 pub(super) struct FormulaMonitor {
     root: Root,
@@ -36,22 +35,25 @@ pub(super) struct FormulaMonitor {
 }
 
 impl FormulaMonitor {
-    pub fn new(lowering: &mut Lowering, formula: &PathFormula) -> Result<Self, Unsupported> {
+    pub fn new(emitter: &mut Emitter, formula: &PathFormula) -> Result<Self, Unsupported> {
         let mut goals = Vec::new();
-        let root = plan::split(lowering.network, formula, 0, &mut goals)?;
-        let goals =
-            goals.into_iter().map(|goal| (Tracker::new(lowering, goal), lowering.declare()));
+        let root = goal::split(emitter.network, formula, 0, &mut goals)?;
+        let goals = goals.into_iter().map(|goal| (Tracker::new(emitter, goal), emitter.declare()));
         let goals: Vec<_> = goals.collect();
         let trackers: Vec<_> = goals.iter().map(|(tracker, _)| tracker).collect();
-        let outlook =
-            Outlook::new(lowering.network.model_type, &formula.conditions(), &root, &trackers);
-        lowering.layout.outlooks.push((lowering.layout.monitors.len() - 1, outlook));
-        let score = lowering.task.score.is_some().then(|| {
-            let distance = Distance::of_root(lowering, &trackers, &root, true);
-            lowering.layout.top_score = distance.greatest();
-            (distance, lowering.declare())
+        let outlook = outlook::of_formula(
+            emitter.network.model_type,
+            &formula.conditions(),
+            &root,
+            &trackers,
+        );
+        emitter.layout.outlooks.push((emitter.layout.monitors.len() - 1, outlook));
+        let score = emitter.task.score.is_some().then(|| {
+            let distance = Distance::of_root(emitter, &trackers, &root, true);
+            emitter.layout.top_score = distance.greatest();
+            (distance, emitter.declare())
         });
-        Ok(Self { root, goals, conclude: lowering.declare(), score })
+        Ok(Self { root, goals, conclude: emitter.declare(), score })
     }
 
     /// Whether a part of the root surely holds, or with `hopeful` whether it still can.
@@ -78,35 +80,35 @@ impl FormulaMonitor {
     /// Asks `news` of each open goal, and updates those that have some.
     fn follow(
         &self,
-        lowering: &mut Lowering,
+        emitter: &mut Emitter,
         verdict: Verdict,
-        news: impl Fn(&mut Lowering, &Tracker) -> Val,
+        news: impl Fn(&mut Emitter, &Tracker) -> Val,
     ) {
         for (tracker, update) in &self.goals {
             // A goal that is alone is open for as long as the formula is.
             let outcome = match self.goals.len() {
                 1 => Val::Int(0),
-                _ => lowering.code.load(Type::Int, tracker.outcome),
+                _ => emitter.code.load(Type::Int, tracker.outcome),
             };
-            let open = lowering.code.not(outcome);
-            let due = lowering.value_when(open, Val::Int(0), |this| news(this, tracker));
-            lowering.seldom(due, |this| {
+            let open = emitter.code.not(outcome);
+            let due = emitter.value_when(open, Val::Int(0), |this| news(this, tracker));
+            emitter.seldom(due, |this| {
                 this.invoke(*update);
                 self.decide(this, verdict);
             });
         }
     }
 
-    fn decide(&self, lowering: &mut Lowering, verdict: Verdict) {
-        let outcome = lowering.code.call(self.conclude);
-        let value = lowering.code.subtract(outcome, Val::Int(FAILS));
-        let value = lowering.code.real_of(value);
-        verdict.give_if(lowering, outcome, value);
+    fn decide(&self, emitter: &mut Emitter, verdict: Verdict) {
+        let outcome = emitter.code.call(self.conclude);
+        let value = emitter.code.subtract(outcome, Val::Int(FAILS));
+        let value = emitter.code.real_of(value);
+        verdict.give_if(emitter, outcome, value);
     }
 
     /// Decides a run that stays in its state for ever, with or without further steps.
-    fn end(&self, lowering: &mut Lowering, verdict: Verdict, steps_on: bool) {
-        self.follow(lowering, verdict, |this, tracker| {
+    fn end(&self, emitter: &mut Emitter, verdict: Verdict, steps_on: bool) {
+        self.follow(emitter, verdict, |this, tracker| {
             let timed = tracker.goal.tick.is_some();
             let sequel = if timed || steps_on { Sequel::Same } else { Sequel::Nothing };
             this.code.store(tracker.sequel, Val::Int(sequel as i64));
@@ -119,25 +121,25 @@ impl FormulaMonitor {
             let atoms = this.code.load(Type::Int, tracker.atoms);
             this.code.differ(atoms, Val::Int(0))
         });
-        self.decide(lowering, verdict);
+        self.decide(emitter, verdict);
     }
 }
 
 /// Whether the run has come to the goal's first point.
-fn has_begun(lowering: &mut Lowering, tracker: &Tracker) -> Val {
+fn has_begun(emitter: &mut Emitter, tracker: &Tracker) -> Val {
     if tracker.goal.skip == 0 {
         return Val::Int(1);
     }
-    let steps = lowering.code.load(Type::Int, lowering.layout.steps);
-    lowering.code.at_most(Val::Int(tracker.goal.skip), steps)
+    let steps = emitter.code.load(Type::Int, emitter.layout.steps);
+    emitter.code.at_most(Val::Int(tracker.goal.skip), steps)
 }
 
 impl Monitor for FormulaMonitor {
-    fn define_functions(&self, lowering: &mut Lowering) {
+    fn define_functions(&self, emitter: &mut Emitter) {
         for (index, (tracker, update)) in self.goals.iter().enumerate() {
-            lowering.define(*update, format!("update goal {index}"), |this| tracker.update(this));
+            emitter.define(*update, format!("update goal {index}"), |this| tracker.update(this));
         }
-        lowering.define(self.conclude, "conclude".into(), |this| {
+        emitter.define(self.conclude, "conclude".into(), |this| {
             let code = &mut this.code;
             let [sure, possible] =
                 [false, true].map(|hopeful| self.holds(code, &self.root, hopeful));
@@ -146,7 +148,7 @@ impl Monitor for FormulaMonitor {
             code.exit(outcome);
         });
         if let Some((distance, function)) = &self.score {
-            lowering.define(*function, "score".into(), |this| {
+            emitter.define(*function, "score".into(), |this| {
                 let present = distance.emit(this);
                 let score = this.code.subtract(Val::Int(distance.greatest()), present);
                 this.code.store(this.layout.importance, score);
@@ -154,39 +156,39 @@ impl Monitor for FormulaMonitor {
         }
     }
 
-    fn score(&self, lowering: &mut Lowering) -> Option<Val> {
-        lowering.invoke(self.score.as_ref()?.1);
-        Some(lowering.code.load(Type::Int, lowering.layout.importance))
+    fn score(&self, emitter: &mut Emitter) -> Option<Val> {
+        emitter.invoke(self.score.as_ref()?.1);
+        Some(emitter.code.load(Type::Int, emitter.layout.importance))
     }
 
-    fn pass_levels(&self, lowering: &mut Lowering, delay: Val) -> Val {
+    fn pass_levels(&self, emitter: &mut Emitter, monitors: &Monitors, delay: Val) -> Val {
         let mut holds = Vec::new();
         self.score.iter().for_each(|(distance, _)| distance.timed_holds(&mut holds));
         if holds.is_empty() {
             return delay;
         }
-        let code = &mut lowering.code;
+        let code = &mut emitter.code;
         let (rest, top) = (variable(code, delay), code.block());
         code.jump(top);
         code.at(top);
         let dues: Vec<Val> = holds.iter().map(|hold| code.load(Type::Real, hold.due)).collect();
         let next = dues[1..].iter().fold(dues[0], |next, &due| code.min(next, due));
-        let time = code.load(Type::Real, lowering.layout.time);
+        let time = code.load(Type::Real, emitter.layout.time);
         let wait = code.subtract(next, time);
         let wait = code.max(wait, Val::Real(0.0));
         let sooner = code.less(wait, rest);
-        lowering.seldom(sooner, |this| {
-            this.stay(wait);
+        emitter.seldom(sooner, |this| {
+            monitors.sojourn(this, wait);
             let left = this.code.subtract(rest, wait);
             this.code.set(rest, left);
             for (hold, &due) in holds.iter().zip(&dues) {
                 let earned = this.code.equal(due, next);
                 this.code.increase(hold.credit, earned);
             }
-            this.check_importance();
+            monitors.check_importance(this);
             this.code.jump(top);
         });
-        lowering.code.take(rest)
+        emitter.code.take(rest)
     }
 
     fn reads_time(&self) -> bool {
@@ -200,13 +202,13 @@ impl Monitor for FormulaMonitor {
     fn triggers(&self) -> Option<Vec<(Expr, bool)>> {
         let goals = || self.goals.iter().map(|(tracker, _)| &tracker.goal);
         let atoms = goals().flat_map(|goal| &goal.atoms);
-        let is_steady = |goal: &plan::Goal| goal.tick.is_some() && !goal.mixed && goal.skip == 0;
+        let is_steady = |goal: &goal::Goal| goal.tick.is_some() && !goal.mixed && goal.skip == 0;
         (self.score.is_none() && goals().all(is_steady))
             .then(|| atoms.flat_map(|&(atom, _)| [(atom, true), (atom, false)]).collect())
     }
 
-    fn enter(&self, lowering: &mut Lowering, verdict: Verdict) {
-        self.follow(lowering, verdict, |this, tracker| {
+    fn enter(&self, emitter: &mut Emitter, verdict: Verdict) {
+        self.follow(emitter, verdict, |this, tracker| {
             let begun = has_begun(this, tracker);
             this.value_when(begun, Val::Int(0), |this| {
                 let (atoms, layout) = (tracker.observe(this), &this.layout);
@@ -228,8 +230,8 @@ impl Monitor for FormulaMonitor {
         });
     }
 
-    fn stay(&self, lowering: &mut Lowering, verdict: Verdict, delay: Val) {
-        self.follow(lowering, verdict, |this, tracker| {
+    fn sojourn(&self, emitter: &mut Emitter, verdict: Verdict, delay: Val) {
+        self.follow(emitter, verdict, |this, tracker| {
             if tracker.goal.tick.is_none() {
                 return Val::Int(0);
             }
@@ -243,20 +245,20 @@ impl Monitor for FormulaMonitor {
         });
     }
 
-    fn leave(&self, _: &mut Lowering, _: Verdict) {}
+    fn leave(&self, _: &mut Emitter, _: Verdict) {}
 
-    fn stepped(&self, _: &mut Lowering, _: Verdict) {}
+    fn stepped(&self, _: &mut Emitter, _: Verdict) {}
 
-    fn deadlock(&self, lowering: &mut Lowering, verdict: Verdict) {
-        self.end(lowering, verdict, !lowering.network.model_type.is_timed());
+    fn deadlock(&self, emitter: &mut Emitter, verdict: Verdict) {
+        self.end(emitter, verdict, !emitter.network.model_type.is_timed());
     }
 
-    fn absorb(&self, lowering: &mut Lowering, verdict: Verdict) {
+    fn absorb(&self, emitter: &mut Emitter, verdict: Verdict) {
         // In other timed models the loop may take no time.
-        let time_passes = lowering.network.model_type == ModelType::Ctmc;
-        let is_endless = |goal: &plan::Goal| goal.tick.is_none() || time_passes && !goal.mixed;
+        let time_passes = emitter.network.model_type == ModelType::Ctmc;
+        let is_endless = |goal: &goal::Goal| goal.tick.is_none() || time_passes && !goal.mixed;
         if self.goals.iter().all(|(tracker, _)| is_endless(&tracker.goal)) {
-            self.end(lowering, verdict, true);
+            self.end(emitter, verdict, true);
         }
     }
 }

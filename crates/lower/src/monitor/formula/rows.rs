@@ -6,14 +6,14 @@
 use jasmc_bytecode::IntOp;
 use jasmc_network::Type;
 
-use super::plan::{FOREVER, Goal, Operator, Signal, Until, Window};
+use super::goal::{FOREVER, Goal, Operator, Signal, Until, Window};
 use crate::code::{Code, Span, Val};
+use crate::emitter::Emitter;
 use crate::fault::Cause;
-use crate::lowering::Lowering;
 
 /// A table of rows in the order of the run. Coordinates are inclusive.
 #[derive(Clone, Copy)]
-pub(super) struct Table {
+pub(super) struct RowTable {
     pub first: Span,
     pub last: Span,
     pub bits: Span,
@@ -34,17 +34,17 @@ pub(super) struct Future {
 
 pub(super) struct Rows<'a> {
     pub goal: &'a Goal,
-    pub table: Table,
-    pub spare: Table,
+    pub table: RowTable,
+    pub spare: RowTable,
     pub len: Val,
     /// The step of each change, if the goal is mixed.
     pub steps: Span,
     pub future: Future,
 }
 
-impl Table {
-    pub fn new(lowering: &mut Lowering, capacity: usize) -> Self {
-        let [first, last, bits, change] = std::array::from_fn(|_| lowering.cells(capacity));
+impl RowTable {
+    pub fn new(emitter: &mut Emitter, capacity: usize) -> Self {
+        let [first, last, bits, change] = std::array::from_fn(|_| emitter.cells(capacity));
         Self { first, last, bits, change }
     }
 }
@@ -148,26 +148,26 @@ impl Rows<'_> {
     }
 
     /// Sets the bits of all operators.
-    pub fn evaluate(&mut self, lowering: &mut Lowering) {
+    pub fn evaluate(&mut self, emitter: &mut Emitter) {
         for (operator, first_bit) in &self.goal.operators {
             for hopeful in [false, true] {
                 let position = first_bit + u32::from(hopeful);
                 match operator {
-                    Operator::Until(until) => self.until(lowering, until, hopeful, position),
-                    Operator::Next(operand) => self.next(lowering, operand, hopeful, position),
+                    Operator::Until(until) => self.until(emitter, until, hopeful, position),
+                    Operator::Next(operand) => self.next(emitter, operand, hopeful, position),
                 }
             }
         }
     }
 
     /// Goes backwards, with the operand's value at the first point of the following step.
-    fn next(&self, lowering: &mut Lowering, operand: &Signal, hopeful: bool, position: u32) {
-        let code = &mut lowering.code;
+    fn next(&self, emitter: &mut Emitter, operand: &Signal, hopeful: bool, position: u32) {
+        let code = &mut emitter.code;
         let unseen = code.and(self.future.open, Val::Int(hopeful.into()));
         let [value, later, later_step] =
             [unseen, unseen, self.future.steps].map(|initial| variable(code, initial));
         let last = code.subtract(self.len, Val::Int(1));
-        lowering.for_each(Val::Int(0), self.len, |this, index| {
+        emitter.for_each(Val::Int(0), self.len, |this, index| {
             let code = &mut this.code;
             let row = code.subtract(last, index);
             let (step, bits) = (self.step(code, row), self.bits(code, row));
@@ -183,9 +183,9 @@ impl Rows<'_> {
     }
 
     /// Copies the rows, and cuts them where the until changes its value.
-    fn until(&mut self, lowering: &mut Lowering, until: &Until, hopeful: bool, position: u32) {
-        let [witness, written] = [0, 0].map(|zero| variable(&mut lowering.code, Val::Int(zero)));
-        lowering.for_each(Val::Int(0), self.len, |this, row| {
+    fn until(&mut self, emitter: &mut Emitter, until: &Until, hopeful: bool, position: u32) {
+        let [witness, written] = [0, 0].map(|zero| variable(&mut emitter.code, Val::Int(zero)));
+        emitter.for_each(Val::Int(0), self.len, |this, row| {
             let code = &mut this.code;
             let from = code.max(witness, row);
             code.set(witness, from);
@@ -218,15 +218,15 @@ impl Rows<'_> {
             code.branch(more, top, after);
             code.at(after);
         });
-        self.len = lowering.code.get(written);
+        self.len = emitter.code.get(written);
         std::mem::swap(&mut self.table, &mut self.spare);
     }
 
-    fn append(&self, lowering: &mut Lowering, written: Val, row: Val, first: Val, bits: Val) {
-        let full = lowering.code.equal(written, Val::Int(self.spare.first.len.into()));
+    fn append(&self, emitter: &mut Emitter, written: Val, row: Val, first: Val, bits: Val) {
+        let full = emitter.code.equal(written, Val::Int(self.spare.first.len.into()));
         let cause = "the parts of the formula change their values too often within its bounds";
-        lowering.fault_if(full, Cause::Other(cause.into()), None);
-        let code = &mut lowering.code;
+        emitter.fault_if(full, Cause::Other(cause.into()), None);
+        let code = &mut emitter.code;
         let change = code.load_at(Type::Int, self.table.change, row);
         code.store_at(self.spare.first, written, first);
         code.store_at(self.spare.bits, written, bits);

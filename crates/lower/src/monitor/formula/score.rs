@@ -7,26 +7,15 @@
 
 use jasmc_network::{Expr, PathFormula, Type};
 
-use super::plan::{Goal, LAST, Operator, Root, Signal, Until, Window};
-use super::tracker::{FAILS, HOLDS, Tracker};
+use super::goal::{Goal, LAST, Operator, Root, Signal, Until, Window};
+use super::tracker::Tracker;
+use crate::Literal;
 use crate::code::{Code, Val};
-use crate::lowering::Lowering;
+use crate::emitter::Emitter;
+use crate::outlook::{FAILS, HOLDS};
 
 /// The most levels into which the bound of a `G` is divided.
 const HOLD_LEVELS: i64 = 16;
-
-/// How close a state is to giving a condition of a formula the value that the formula needs.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Literal {
-    /// A condition of the formula.
-    pub condition: Expr,
-    /// The value that it needs.
-    pub holds: bool,
-    /// An int over the state, from 0 to `top`. Without one, only the condition's value counts.
-    pub importance: Option<Expr>,
-    /// The importance where the condition has that value.
-    pub top: i64,
-}
 
 impl Literal {
     /// The literals that the score of a formula depends on, each without an importance.
@@ -97,19 +86,19 @@ impl Duration {
         if self.timed { HOLD_LEVELS } else { HOLD_LEVELS.min(self.length as i64) }
     }
 
-    fn now(self, lowering: &mut Lowering) -> Val {
+    fn now(self, emitter: &mut Emitter) -> Val {
         let now = match self.timed {
-            true => lowering.code.load(Type::Real, lowering.layout.time),
-            false => lowering.code.load(Type::Int, lowering.layout.steps),
+            true => emitter.code.load(Type::Real, emitter.layout.time),
+            false => emitter.code.load(Type::Int, emitter.layout.steps),
         };
-        lowering.code.real_of(now)
+        emitter.code.real_of(now)
     }
 }
 
 impl Distance {
     /// The distance of the root from having the value `holds`.
-    pub fn of_root(lowering: &mut Lowering, goals: &[&Tracker], root: &Root, holds: bool) -> Self {
-        let mut part = |root, holds| Self::of_root(lowering, goals, root, holds);
+    pub fn of_root(emitter: &mut Emitter, goals: &[&Tracker], root: &Root, holds: bool) -> Self {
+        let mut part = |root, holds| Self::of_root(emitter, goals, root, holds);
         match root {
             Root::Not(inner) => part(inner, !holds),
             Root::And(a, b) | Root::Or(a, b) => {
@@ -122,7 +111,7 @@ impl Distance {
             }
             Root::Goal(index) => {
                 let tracker = goals[*index];
-                let mut scorer = Scorer { lowering, goal: &tracker.goal };
+                let mut scorer = Scorer { emitter, goal: &tracker.goal };
                 let Until { right, window, .. } = &tracker.goal.until;
                 let mut distance = scorer.distance(right, holds);
                 if !holds {
@@ -162,17 +151,17 @@ impl Distance {
     }
 
     /// Brings its cells up to date, and gives its value.
-    pub fn emit(&self, lowering: &mut Lowering) -> Val {
+    pub fn emit(&self, emitter: &mut Emitter) -> Val {
         match self {
             Self::Zero => Val::Int(0),
-            Self::Literal(literal) => literal_distance(lowering, literal),
+            Self::Literal(literal) => literal_distance(emitter, literal),
             Self::Waiting(cell) => {
-                let begun = lowering.code.load(Type::Int, *cell);
-                lowering.code.not(begun)
+                let begun = emitter.code.load(Type::Int, *cell);
+                emitter.code.not(begun)
             }
             Self::Sum(a, b) | Self::Least(a, b) | Self::Sequence(a, b) => {
-                let (first, mut second) = (a.emit(lowering), b.emit(lowering));
-                let code = &mut lowering.code;
+                let (first, mut second) = (a.emit(emitter), b.emit(emitter));
+                let code = &mut emitter.code;
                 if matches!(self, Self::Sequence(..)) {
                     let met = code.not(first);
                     second = code.select(met, second, Val::Int(b.greatest()));
@@ -183,19 +172,19 @@ impl Distance {
                 }
             }
             Self::Recent(inner, span, cells) => {
-                let (distance, now) = (inner.emit(lowering), span.now(lowering));
-                recent(&mut lowering.code, distance, now, span.length, *cells)
+                let (distance, now) = (inner.emit(emitter), span.now(emitter));
+                recent(&mut emitter.code, distance, now, span.length, *cells)
             }
             Self::Held(inner, bound, hold) => {
-                let (distance, now) = (inner.emit(lowering), bound.now(lowering));
-                let code = &mut lowering.code;
+                let (distance, now) = (inner.emit(emitter), bound.now(emitter));
+                let code = &mut emitter.code;
                 let credit = hold.update(code, distance, now, *bound);
                 let left = code.subtract(Val::Int(bound.levels()), credit);
                 if matches!(**inner, Self::Waiting(_)) { left } else { code.add(distance, left) }
             }
             Self::Settled(inner, cell, wanted) => {
-                let distance = inner.emit(lowering);
-                let code = &mut lowering.code;
+                let distance = inner.emit(emitter);
+                let code = &mut emitter.code;
                 let outcome = code.load(Type::Int, *cell);
                 let (open, good) = (code.not(outcome), code.equal(outcome, Val::Int(*wanted)));
                 let settled = code.select(good, Val::Int(0), Val::Int(inner.greatest()));
@@ -205,10 +194,10 @@ impl Distance {
     }
 }
 
-fn literal_distance(lowering: &mut Lowering, literal: &Literal) -> Val {
-    let (truth, top) = (lowering.value(literal.condition), Val::Int(literal.top.max(1)));
-    let importance = literal.importance.map_or(Val::Int(0), |expr| lowering.value(expr));
-    let code = &mut lowering.code;
+fn literal_distance(emitter: &mut Emitter, literal: &Literal) -> Val {
+    let (truth, top) = (emitter.value(literal.condition), Val::Int(literal.top.max(1)));
+    let importance = literal.importance.map_or(Val::Int(0), |expr| emitter.value(expr));
+    let code = &mut emitter.code;
     let distance = code.subtract(top, importance);
     let distance = code.min(distance, top);
     let (distance, met) =
@@ -256,7 +245,7 @@ impl Hold {
 
 /// Builds the distances within one goal.
 struct Scorer<'a, 'b> {
-    lowering: &'a mut Lowering<'b>,
+    emitter: &'a mut Emitter<'b>,
     goal: &'a Goal,
 }
 
@@ -267,7 +256,7 @@ impl<'a> Scorer<'a, '_> {
             Signal::Atom(bit) => {
                 let atom =
                     self.goal.atoms.iter().find(|atom| atom.1 == *bit).expect("it has a bit");
-                let mut given = self.lowering.task.score.iter().flatten();
+                let mut given = self.emitter.task.score.iter().flatten();
                 let given = given.find(|known| (known.condition, known.holds) == (atom.0, holds));
                 Distance::Literal(given.copied().unwrap_or(Literal::plain(atom.0, holds)))
             }
@@ -308,7 +297,7 @@ impl<'a> Scorer<'a, '_> {
 
     fn recent(&mut self, distance: Distance, span: Option<Duration>) -> Distance {
         match span {
-            Some(span) => Distance::Recent(distance.into(), span, self.lowering.several()),
+            Some(span) => Distance::Recent(distance.into(), span, self.emitter.several()),
             None => distance,
         }
     }
@@ -318,7 +307,7 @@ impl<'a> Scorer<'a, '_> {
         if bound.length == 0.0 || window.greatest > LAST {
             return if matches!(operand, Distance::Waiting(_)) { Distance::Zero } else { operand };
         }
-        let [active, since, credit, due] = self.lowering.several();
+        let [active, since, credit, due] = self.emitter.several();
         Distance::Held(operand.into(), bound, Hold { active, since, credit, due })
     }
 

@@ -4,15 +4,12 @@
 use jasmc_bytecode::IntOp;
 use jasmc_network::Type;
 
-use super::plan::{BITS, FOREVER, Goal, LAST, Until};
-use super::rows::{Future, Rows, Table, all, variable, with_bit};
+use super::goal::{BITS, FOREVER, Goal, LAST, Until};
+use super::rows::{Future, RowTable, Rows, all, variable, with_bit};
 use crate::code::{Code, Span, Val};
+use crate::emitter::Emitter;
 use crate::fault::Cause;
-use crate::lowering::Lowering;
-
-/// The values of [`Tracker::outcome`].
-pub(super) const FAILS: i64 = 1;
-pub(super) const HOLDS: i64 = 2;
+use crate::outlook::{FAILS, HOLDS};
 
 /// What the run will do after the present point, once that is known.
 #[derive(Clone, Copy)]
@@ -50,14 +47,14 @@ struct Changes {
 }
 
 impl Tracker {
-    pub fn new(lowering: &mut Lowering, goal: Goal) -> Self {
-        let [outcome, atoms, wake, time, sequel, origin, len] = lowering.several();
+    pub fn new(emitter: &mut Emitter, goal: Goal) -> Self {
+        let [outcome, atoms, wake, time, sequel, origin, len] = emitter.several();
         let capacity = goal.capacity();
         let changes = Changes {
             len,
-            coordinates: lowering.cells(capacity),
-            atoms: lowering.cells(capacity),
-            steps: lowering.cells(if goal.mixed { capacity } else { 0 }),
+            coordinates: emitter.cells(capacity),
+            atoms: emitter.cells(capacity),
+            steps: emitter.cells(if goal.mixed { capacity } else { 0 }),
         };
         Self { goal, outcome, atoms, wake, time, sequel, origin, changes }
     }
@@ -68,28 +65,28 @@ impl Tracker {
     }
 
     /// The value for [`Self::atoms`] in the present state.
-    pub fn observe(&self, lowering: &mut Lowering) -> Val {
+    pub fn observe(&self, emitter: &mut Emitter) -> Val {
         self.goal.atoms.iter().fold(Val::Int(1 << BITS), |bits, &(atom, position)| {
-            let truth = lowering.value(atom);
-            with_bit(&mut lowering.code, bits, position, truth)
+            let truth = emitter.value(atom);
+            with_bit(&mut emitter.code, bits, position, truth)
         })
     }
 
     /// Takes in [`Self::atoms`], [`Self::time`] and [`Self::sequel`], and sets [`Self::outcome`] or
     /// [`Self::wake`].
-    pub fn update(&self, lowering: &mut Lowering) {
-        let steps = lowering.code.load(Type::Int, lowering.layout.steps);
+    pub fn update(&self, emitter: &mut Emitter) {
+        let steps = emitter.code.load(Type::Int, emitter.layout.steps);
         // A goal starts early if the state repeats for ever.
-        let steps = lowering.code.max(steps, Val::Int(self.goal.skip));
-        let now = self.now(&mut lowering.code, steps);
-        let len = self.record(lowering, now, steps);
-        let mut rows = self.rows(lowering, len, now, steps);
-        rows.evaluate(lowering);
-        let window = self.window(&mut lowering.code);
-        let (outcome, oldest) = self.judge(lowering, &rows, window, len);
-        lowering.code.store(self.outcome, outcome);
-        let open = lowering.code.not(outcome);
-        lowering.when(open, |this| {
+        let steps = emitter.code.max(steps, Val::Int(self.goal.skip));
+        let now = self.now(&mut emitter.code, steps);
+        let len = self.record(emitter, now, steps);
+        let mut rows = self.rows(emitter, len, now, steps);
+        rows.evaluate(emitter);
+        let window = self.window(&mut emitter.code);
+        let (outcome, oldest) = self.judge(emitter, &rows, window, len);
+        emitter.code.store(self.outcome, outcome);
+        let open = emitter.code.not(outcome);
+        emitter.when(open, |this| {
             if let Some(tick) = self.goal.tick {
                 let (over, end) = (this.code.equal(now, Val::Int(LAST)), tick * LAST as f64 / 2.0);
                 let cause =
@@ -112,8 +109,8 @@ impl Tracker {
     }
 
     /// Adds a change if there is one, and gives their number.
-    fn record(&self, lowering: &mut Lowering, now: Val, steps: Val) -> Val {
-        let (code, changes) = (&mut lowering.code, &self.changes);
+    fn record(&self, emitter: &mut Emitter, now: Val, steps: Val) -> Val {
+        let (code, changes) = (&mut emitter.code, &self.changes);
         let (len, atoms) = (code.load(Type::Int, changes.len), code.load(Type::Int, self.atoms));
         let (empty, newest) = (code.not(len), code.subtract(len, Val::Int(1)));
         let newest = code.max(newest, Val::Int(0));
@@ -124,8 +121,8 @@ impl Tracker {
             let stepped = code.differ(steps, before);
             changed = code.or(changed, stepped);
         }
-        lowering.when(empty, |this| this.code.store(self.origin, now));
-        lowering.value_when(changed, len, |this| {
+        emitter.when(empty, |this| this.code.store(self.origin, now));
+        emitter.value_when(changed, len, |this| {
             let capacity = changes.atoms.len;
             let what = if self.goal.mixed { "steps" } else { "changes of its conditions" };
             let cause = format!("the formula must remember more than {capacity} {what}");
@@ -140,17 +137,17 @@ impl Tracker {
         })
     }
 
-    /// One row for each change. A stay includes both of its ends.
-    fn rows(&self, lowering: &mut Lowering, len: Val, now: Val, steps: Val) -> Rows<'_> {
+    /// One row for each change. A sojourn includes both of its ends.
+    fn rows(&self, emitter: &mut Emitter, len: Val, now: Val, steps: Val) -> Rows<'_> {
         let operators = self.goal.operators.len();
         let capacity = (self.goal.capacity() + 2) * (1 + 4 * operators);
-        let table = Table::new(lowering, capacity);
-        let spare = if operators == 0 { table } else { Table::new(lowering, capacity) };
+        let table = RowTable::new(emitter, capacity);
+        let spare = if operators == 0 { table } else { RowTable::new(emitter, capacity) };
         let gap = Val::Int(self.goal.tick.is_none().into());
-        let sequel = lowering.code.load(Type::Int, self.sequel);
-        let same = lowering.code.equal(sequel, Val::Int(Sequel::Same as i64));
-        let end = lowering.code.select(same, Val::Int(FOREVER), now);
-        lowering.for_each(Val::Int(0), len, |this, row| {
+        let sequel = emitter.code.load(Type::Int, self.sequel);
+        let same = emitter.code.equal(sequel, Val::Int(Sequel::Same as i64));
+        let end = emitter.code.select(same, Val::Int(FOREVER), now);
+        emitter.for_each(Val::Int(0), len, |this, row| {
             let code = &mut this.code;
             let next = code.add(row, Val::Int(1));
             let [first, following] =
@@ -163,7 +160,7 @@ impl Tracker {
             code.store_at(table.bits, row, bits);
             code.store_at(table.change, row, row);
         });
-        let (open, first) = (lowering.code.not(sequel), lowering.code.add(now, gap));
+        let (open, first) = (emitter.code.not(sequel), emitter.code.add(now, gap));
         let future = Future { open, first, steps };
         Rows { goal: &self.goal, table, spare, len, steps: self.changes.steps, future }
     }
@@ -183,19 +180,19 @@ impl Tracker {
     /// The outcome, and the oldest change that it can still depend on.
     fn judge(
         &self,
-        lowering: &mut Lowering,
+        emitter: &mut Emitter,
         rows: &Rows,
         [opens, closes]: [Val; 2],
         changes: Val,
     ) -> (Val, Val) {
         let Until { left, right, window } = &self.goal.until;
-        let code = &mut lowering.code;
+        let code = &mut emitter.code;
         // Each pair is for the unhopeful and the hopeful reading.
         let met = [0, 0].map(|initial| variable(code, Val::Int(initial)));
         let unbroken = [1, 1].map(|initial| variable(code, Val::Int(initial)));
         let newest = code.subtract(changes, Val::Int(1));
         let oldest = variable(code, newest);
-        lowering.for_each(Val::Int(0), rows.len, |this, row| {
+        emitter.for_each(Val::Int(0), rows.len, |this, row| {
             let code = &mut this.code;
             let (bits, [first, last]) = (rows.bits(code, row), rows.extent(code, *window, row));
             let inside = [code.at_most(opens, last), code.at_most(first, closes)];
@@ -217,7 +214,7 @@ impl Tracker {
             let kept = code.select(matters, older, oldest);
             code.set(oldest, kept);
         });
-        let code = &mut lowering.code;
+        let code = &mut emitter.code;
         let in_time = code.at_most(rows.frontier(*window), closes);
         let later = all(code, [rows.future.open, in_time, unbroken[1]]);
         let possible = code.or(met[1], later);
@@ -226,11 +223,11 @@ impl Tracker {
     }
 
     /// Drops the changes before `oldest`, and gives the number left.
-    fn forget(&self, lowering: &mut Lowering, oldest: Val, len: Val) -> Val {
+    fn forget(&self, emitter: &mut Emitter, oldest: Val, len: Val) -> Val {
         let Changes { coordinates, atoms, steps, .. } = self.changes;
-        let left = lowering.code.subtract(len, oldest);
-        lowering.code.store(self.changes.len, left);
-        lowering.when(oldest, |this| {
+        let left = emitter.code.subtract(len, oldest);
+        emitter.code.store(self.changes.len, left);
+        emitter.when(oldest, |this| {
             this.for_each(Val::Int(0), left, |this, to| {
                 let from = this.code.add(to, oldest);
                 for column in [coordinates, atoms, steps].into_iter().filter(|span| span.len > 0) {
@@ -243,9 +240,9 @@ impl Tracker {
     }
 
     /// Sets [`Self::wake`], which starts as 0.
-    fn schedule(&self, lowering: &mut Lowering, len: Val, window: [Val; 2], frontier: Val) {
+    fn schedule(&self, emitter: &mut Emitter, len: Val, window: [Val; 2], frontier: Val) {
         let Some(distances) = self.goal.distances() else { return };
-        let wake = variable(&mut lowering.code, Val::Int(LAST));
+        let wake = variable(&mut emitter.code, Val::Int(LAST));
         let consider = |code: &mut Code, from: Val| {
             for &distance in &distances {
                 let point = code.add(from, Val::Int(distance));
@@ -254,7 +251,7 @@ impl Tracker {
                 code.set(wake, least);
             }
         };
-        let code = &mut lowering.code;
+        let code = &mut emitter.code;
         match self.goal.tick {
             None => window.into_iter().for_each(|end| consider(code, end)),
             Some(_) if self.goal.until.window.timed => {
@@ -266,12 +263,12 @@ impl Tracker {
             }
             Some(_) => {}
         }
-        lowering.for_each(Val::Int(0), len, |this, change| {
+        emitter.for_each(Val::Int(0), len, |this, change| {
             let from = this.code.load_at(Type::Int, self.changes.coordinates, change);
             consider(&mut this.code, from);
         });
         // One step before the frontier gets there, or early enough for any rounding of the time.
-        let code = &mut lowering.code;
+        let code = &mut emitter.code;
         let mut wake = code.subtract(wake, Val::Int(1));
         if let Some(tick) = self.goal.tick {
             wake = code.real_of(wake);

@@ -84,7 +84,7 @@ impl Program {
     ) -> Result<Self, Failure> {
         // The monitors allow for rounding.
         let horizon = tilts_stays.then(|| horizon(subject.objective()) * (1.0 + 1e-9));
-        let task = Task { tilt: Some(Tilt { stays_until: horizon }), ..subject.task.clone() };
+        let task = Task { tilt: Some(Tilt { sojourns_until: horizon }), ..subject.task.clone() };
         let simulator = Subject { task, ..subject.clone() }.simulator(settings)?;
         let variables = subject.network.variables.iter().enumerate();
         let discrete = variables.filter(|it| it.1.ty != Type::Real).map(|it| it.0).collect();

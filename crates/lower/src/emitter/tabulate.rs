@@ -6,10 +6,10 @@ use std::collections::BTreeSet;
 use jasmc_network::{Binary, Expr, Node, Type, Unary, VarId, VariableKind};
 use rustc_hash::FxHashMap;
 
+use super::Emitter;
 use crate::Pass;
 use crate::code::{Span, Val};
 use crate::commands::EdgeId;
-use crate::lowering::Lowering;
 use crate::range::Range;
 
 /// The most entries of one table.
@@ -27,20 +27,20 @@ const WORK: u64 = 500_000;
 /// The tables of one program.
 #[derive(Default)]
 pub(crate) struct Tabulated {
-    tables: FxHashMap<Expr, Option<Table>>,
-    rates: FxHashMap<Vec<EdgeId>, Option<Table>>,
+    tables: FxHashMap<Expr, Option<ValueTable>>,
+    rates: FxHashMap<Vec<EdgeId>, Option<ValueTable>>,
     work: u64,
 }
 
 /// The values of an expression, with the last variable changing fastest.
 #[derive(Clone)]
-struct Table {
+struct ValueTable {
     /// Each with its least value and its number of values.
     variables: Vec<(VarId, i64, i64)>,
     values: Span,
 }
 
-impl Lowering<'_> {
+impl Emitter<'_> {
     /// The value from a table, if the expression has one.
     pub fn look_up(&mut self, expr: Expr) -> Option<Val> {
         let expressions = &self.network.expressions;
@@ -71,7 +71,7 @@ impl Lowering<'_> {
         Some(self.read_table(table))
     }
 
-    fn read_table(&mut self, table: Table) -> Val {
+    fn read_table(&mut self, table: ValueTable) -> Val {
         let mut index = Val::Int(0);
         for (id, least, count) in table.variables {
             let value = self.variable(id);
@@ -82,14 +82,14 @@ impl Lowering<'_> {
         self.code.look_up(Type::Real, table.values, index)
     }
 
-    fn tabulate(&mut self, expr: Expr) -> Option<Table> {
+    fn tabulate(&mut self, expr: Expr) -> Option<ValueTable> {
         let network = self.network;
         self.table_of(&[expr], 0, |valuation| {
             Some(network.evaluate(expr, valuation).ok()?.to_real())
         })
     }
 
-    fn tabulate_rate(&mut self, edges: &[EdgeId]) -> Option<Table> {
+    fn tabulate_rate(&mut self, edges: &[EdgeId]) -> Option<ValueTable> {
         let parts =
             edges.iter().map(|&id| self.edge(id)).map(|edge| Some([edge.guard, edge.rate?]));
         let (network, parts) = (self.network, parts.collect::<Option<Vec<_>>>()?);
@@ -109,7 +109,7 @@ impl Lowering<'_> {
         roots: &[Expr],
         mut cost: usize,
         value: impl Fn(&[u64]) -> Option<f64>,
-    ) -> Option<Table> {
+    ) -> Option<ValueTable> {
         let (network, mut plain) = (self.network, true);
         let size: u64 = roots.iter().map(|&it| u64::from(network.expressions.tree_size(it))).sum();
         (size <= MAX_SIZE.into()).then_some(())?;
@@ -143,6 +143,6 @@ impl Lowering<'_> {
             value(&valuation).map(f64::to_bits)
         };
         let words: Vec<u64> = (0..entries as i64).map(word).collect::<Option<_>>()?;
-        Some(Table { variables, values: self.data(words) })
+        Some(ValueTable { variables, values: self.data(words) })
     }
 }

@@ -3,27 +3,27 @@
 use jasmc_network::{Expr, Limit, Scale, Type};
 
 use crate::code::Val;
+use crate::emitter::Emitter;
 use crate::fault::Cause;
-use crate::lowering::Lowering;
 
 /// The relative error that sums of rewards and delays are allowed, so that three times 0.1 is
 /// within a bound of 0.3.
 const ROUNDING: f64 = 1e-10;
 
 /// A reading that never falls.
-pub(super) struct Gauge {
+pub(super) struct Accumulator {
     pub scale: Scale,
     cell: u32,
 }
 
-impl Gauge {
-    pub fn new(lowering: &mut Lowering, scale: Scale) -> Self {
+impl Accumulator {
+    pub fn new(emitter: &mut Emitter, scale: Scale) -> Self {
         let cell = match scale {
-            Scale::Steps => lowering.layout.steps,
-            Scale::Time => lowering.layout.time,
+            Scale::Steps => emitter.layout.steps,
+            Scale::Time => emitter.layout.time,
             Scale::Reward(_) => {
-                let cell = lowering.cell();
-                lowering.layout.bound_reward.get_or_insert(cell);
+                let cell = emitter.cell();
+                emitter.layout.bound_reward.get_or_insert(cell);
                 cell
             }
         };
@@ -47,8 +47,8 @@ impl Gauge {
         }
     }
 
-    pub fn reading(&self, lowering: &mut Lowering) -> Val {
-        lowering
+    pub fn reading(&self, emitter: &mut Emitter) -> Val {
+        emitter
             .code
             .load(if self.scale == Scale::Steps { Type::Int } else { Type::Real }, self.cell)
     }
@@ -78,56 +78,56 @@ impl Gauge {
     }
 
     /// The rise for each unit of time in the state.
-    pub fn slope(&self, lowering: &mut Lowering) -> Val {
+    pub fn slope(&self, emitter: &mut Emitter) -> Val {
         match self.scale {
             Scale::Steps => Val::Real(0.0),
             Scale::Time => Val::Real(1.0),
             Scale::Reward(reward) => {
-                reward.time.map_or(Val::Real(0.0), |rate| amount(lowering, rate))
+                reward.time.map_or(Val::Real(0.0), |rate| amount(emitter, rate))
             }
         }
     }
 
-    /// The delay after which a gauge that flows reads `target`: infinite, with the sign of the
+    /// The delay after which an accumulator that flows reads `target`: infinite, with the sign of the
     /// difference, if it stands still. A reading equal to `target` gives `at_target`.
-    pub fn delay_until(&self, lowering: &mut Lowering, target: Val, at_target: f64) -> Val {
-        let (reading, slope) = (self.reading(lowering), self.slope(lowering));
-        let gap = lowering.code.subtract(target, reading);
-        let delay = lowering.code.divide(gap, slope);
+    pub fn delay_until(&self, emitter: &mut Emitter, target: Val, at_target: f64) -> Val {
+        let (reading, slope) = (self.reading(emitter), self.slope(emitter));
+        let gap = emitter.code.subtract(target, reading);
+        let delay = emitter.code.divide(gap, slope);
         if slope.is(1) {
             return delay;
         }
-        let undefined = lowering.code.differ(delay, delay);
-        lowering.code.select(undefined, Val::Real(at_target), delay)
+        let undefined = emitter.code.differ(delay, delay);
+        emitter.code.select(undefined, Val::Real(at_target), delay)
     }
 
-    /// Follows a stay, and gives the reading after it.
-    pub fn stay(&self, lowering: &mut Lowering, delay: Val) -> Val {
-        let slope = self.slope(lowering);
-        let rise = lowering.code.multiply(slope, delay);
+    /// Follows a sojourn, and gives the reading after it.
+    pub fn sojourn(&self, emitter: &mut Emitter, delay: Val) -> Val {
+        let slope = self.slope(emitter);
+        let rise = emitter.code.multiply(slope, delay);
         if self.scale != Scale::Time {
-            return lowering.code.increase(self.cell, rise);
+            return emitter.code.increase(self.cell, rise);
         }
-        let reading = self.reading(lowering);
-        lowering.code.add(reading, rise)
+        let reading = self.reading(emitter);
+        emitter.code.add(reading, rise)
     }
 
-    pub fn leave(&self, lowering: &mut Lowering) {
+    pub fn leave(&self, emitter: &mut Emitter) {
         if let Scale::Reward(reward) = self.scale {
-            self.collect(lowering, reward.exit);
+            self.collect(emitter, reward.exit);
         }
     }
 
-    pub fn stepped(&self, lowering: &mut Lowering) {
+    pub fn stepped(&self, emitter: &mut Emitter) {
         if let Scale::Reward(reward) = self.scale {
-            self.collect(lowering, reward.step);
+            self.collect(emitter, reward.step);
         }
     }
 
-    fn collect(&self, lowering: &mut Lowering, reward: Option<Expr>) {
+    fn collect(&self, emitter: &mut Emitter, reward: Option<Expr>) {
         if let Some(reward) = reward {
-            let amount = amount(lowering, reward);
-            lowering.code.increase(self.cell, amount);
+            let amount = amount(emitter, reward);
+            emitter.code.increase(self.cell, amount);
         }
     }
 }
@@ -139,11 +139,11 @@ fn nudge(value: f64, up: bool) -> f64 {
 }
 
 /// The value of a reward that must not be negative.
-fn amount(lowering: &mut Lowering, reward: Expr) -> Val {
-    let value = lowering.value(reward);
-    if lowering.range(reward).low < 0.0 {
-        let negative = lowering.code.less(value, Val::Real(0.0));
-        lowering.fault_if(negative, Cause::NegativeBoundReward(reward), Some(value));
+fn amount(emitter: &mut Emitter, reward: Expr) -> Val {
+    let value = emitter.value(reward);
+    if emitter.range(reward).low < 0.0 {
+        let negative = emitter.code.less(value, Val::Real(0.0));
+        emitter.fault_if(negative, Cause::NegativeBoundReward(reward), Some(value));
     }
     value
 }

@@ -2,11 +2,12 @@
 
 use jasmc_bytecode::{BlockId, FunctionId, IntOp, RealOp, RealUnary};
 use jasmc_network::{Binary, Expr, Node, Type, Unary, VarId};
+use jasmc_numeric::Distribution;
 
+use super::{Emitter, Known};
 use crate::Pass;
 use crate::code::{Span, Val};
 use crate::fault::Cause;
-use crate::lowering::{Known, Lowering};
 use crate::range::Range;
 
 /// Up to this many operators, evaluating an expression in vain costs less than a branch.
@@ -29,7 +30,7 @@ pub(crate) struct Routines {
     parameters: Option<Vec<Val>>,
 }
 
-impl Lowering<'_> {
+impl Emitter<'_> {
     /// Emits the functions that were not inlined.
     pub fn emit_routines(&mut self) {
         let functions = &self.network.functions;
@@ -140,8 +141,8 @@ impl Lowering<'_> {
                 self.fault(Cause::Undefined(expr), None);
                 Val::of(ty, 0)
             }
-            Node::Derivative(_) | Node::Deadlock if self.clocks.is_some() => {
-                self.clocks.clone().expect("there are clocks").value(self, expr)
+            Node::Derivative(_) | Node::Deadlock if let Some(read) = self.clock_reader.clone() => {
+                read(self, expr)
             }
             Node::Nondet { .. } | Node::Derivative(_) | Node::Deadlock | Node::Timelock => {
                 self.fault(
@@ -355,5 +356,17 @@ impl Lowering<'_> {
             self.check_size(value, f64::MAX, Cause::Undefined(expr), by_zero);
         }
         value
+    }
+
+    /// A sample for the expression `expr`, in its type.
+    pub fn sample(&mut self, expr: Expr, distribution: Distribution, arguments: &[Val]) -> Val {
+        let value = match self.sampler.clone() {
+            Some(sampler) => sampler(self, expr, distribution, arguments),
+            None => self.code.sample(distribution, arguments),
+        };
+        let whole = self.network.expressions.ty(expr) == Type::Int;
+        let limit = if whole { (i64::MAX as f64).next_down() } else { f64::MAX };
+        self.check_size(value, limit, Cause::Undefined(expr), None);
+        if whole { self.code.int_of(value) } else { value }
     }
 }

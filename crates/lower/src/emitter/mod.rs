@@ -1,19 +1,23 @@
-//! The state of a lowering, and structured control flow on top of [`Code`].
+//! A program under construction, and code for expressions. It knows no step and no objective.
+
+mod expression;
+mod tabulate;
 
 use std::rc::Rc;
 
 use jasmc_bytecode::{Function, FunctionId, Program};
-use jasmc_network::{Expr, Network, Node, Type, VarId};
+use jasmc_network::{Edge, Expr, ModelType, Network, Node, Type, VarId};
+use jasmc_numeric::Distribution;
 use rustc_hash::FxHashMap;
 
-use crate::choice::Choices;
+use self::expression::Routines;
+use self::tabulate::Tabulated;
 use crate::code::{Code, Span, Val};
-use crate::commands::{Commands, EdgeId};
-use crate::expression::Routines;
+use crate::commands::{Class, Commands, EdgeId, Weighing};
 use crate::facts::Facts;
-use crate::monitor::Monitor;
+use crate::fault::Cause;
 use crate::range::Range;
-use crate::{FaultSites, Layout, Pass, Passes, Status, Task, Unsupported};
+use crate::{FaultSites, Layout, Pass, Passes, Purpose, Resolution, Status, Task, Unsupported};
 
 /// The most instructions that a program may have.
 const MAX_INSTRUCTIONS: usize = 30_000_000;
@@ -25,27 +29,32 @@ pub(crate) enum Known {
     Expr(Expr),
 }
 
-/// Everything that is shared while one program is emitted.
-pub(crate) struct Lowering<'a> {
+/// Emits the draw of a sample, as a real that is NaN for bad arguments.
+type Sampler = Rc<dyn Fn(&mut Emitter, Expr, Distribution, &[Val]) -> Val>;
+
+/// Emits the value of a derivative or of `deadlock`.
+type ClockReader = Rc<dyn Fn(&mut Emitter, Expr) -> Val>;
+
+/// What is being emitted, and what is known at the point that it has come to.
+pub(crate) struct Emitter<'a> {
     pub network: &'a Network,
     pub task: &'a Task,
     pub passes: Passes,
     pub commands: Rc<Commands>,
-    pub monitors: Rc<[Box<dyn Monitor>]>,
     pub layout: Layout,
-    pub faults: FaultSites,
-    pub choices: Choices,
-    pub routines: Routines,
-    pub tabulated: crate::tabulate::Tabulated,
+    /// `Some` where samples are enumerated or tilted.
+    pub sampler: Option<Sampler>,
     /// `Some` if time passes on clocks.
-    pub clocks: Option<Rc<crate::clocked::Clocks>>,
-    pub tilting: crate::tilt::Tilting,
+    pub clock_reader: Option<ClockReader>,
     /// The function being emitted.
     pub code: Code,
     /// What holds at the point being emitted.
     pub facts: Facts<'a>,
     /// The edge that a fault here belongs to.
     pub edge: Option<EdgeId>,
+    faults: FaultSites,
+    routines: Routines,
+    tabulated: Tabulated,
     program: Program,
     size: usize,
     /// The registers that dominate the point being emitted, by the facts' epoch.
@@ -54,21 +63,19 @@ pub(crate) struct Lowering<'a> {
     data: FxHashMap<Vec<u64>, Span>,
 }
 
-impl<'a> Lowering<'a> {
+impl<'a> Emitter<'a> {
     pub fn new(network: &'a Network, task: &'a Task, passes: Passes) -> Self {
         let mut this = Self {
             network,
             task,
             passes,
             commands: Rc::new(Commands::new(network)),
-            monitors: Rc::new([]),
             layout: Layout::default(),
             faults: FaultSites::default(),
-            choices: Choices::default(),
+            sampler: None,
             routines: Routines::default(),
             tabulated: Default::default(),
-            clocks: None,
-            tilting: Default::default(),
+            clock_reader: None,
             code: Code::new(String::new()),
             facts: Facts::new(network),
             edge: None,
@@ -271,5 +278,50 @@ impl<'a> Lowering<'a> {
         self.code.branch(more, top, after);
         self.code.at(after);
         self.code.take(counter);
+    }
+
+    /// Ends the block with a fault of the current edge.
+    pub fn fault(&mut self, cause: Cause, culprit: Option<Val>) {
+        if let Some(value) = culprit {
+            self.code.store(self.layout.culprit, value);
+        }
+        let status = self.faults.add(self.edge.map(|edge| self.commands.place(edge)), cause);
+        self.exit(status);
+    }
+
+    pub fn fault_if(&mut self, condition: Val, cause: Cause, culprit: Option<Val>) {
+        self.seldom(condition, |this| this.fault(cause, culprit));
+    }
+
+    pub fn edge(&self, id: EdgeId) -> &'a Edge {
+        self.commands.edge(self.network, id)
+    }
+
+    pub fn enumerates(&self) -> bool {
+        matches!(self.task.purpose, Purpose::Enumerate { .. })
+    }
+
+    pub fn weighing(&self, class: Class) -> Weighing {
+        let rated = class == Class::Markovian
+            || self.network.model_type == ModelType::Dtmc
+                && (self.task.tilt.is_some() || self.commands.has_rates);
+        match self.task.resolution {
+            _ if rated && !self.enumerates() => Weighing::Rate,
+            Resolution::Weighted if !rated && !self.enumerates() => Weighing::Preference,
+            _ => Weighing::Count,
+        }
+    }
+
+    /// Whether [`crate::Layout::rate`] is kept.
+    pub fn tracks_rate(&self) -> bool {
+        self.enumerates() || self.network.model_type == ModelType::Ctmdp
+    }
+
+    /// A measure of the code that an edge needs.
+    pub fn edge_size(&self, edges: &[EdgeId]) -> usize {
+        let size = |&edge| {
+            self.edge(edge).destinations.iter().map(|d| 2 + d.assignments.len()).sum::<usize>() + 1
+        };
+        edges.iter().map(size).sum()
     }
 }

@@ -2,38 +2,39 @@
 
 use jasmc_network::{Objective, Optimum, Stop, Type};
 
-use crate::Status;
+use super::Monitors;
 use crate::code::Val;
+use crate::emitter::Emitter;
 use crate::fault::Cause;
-use crate::lowering::Lowering;
+use crate::{Status, record};
 
-impl Lowering<'_> {
+impl Monitors {
     /// Time passes for ever, and nothing else happens.
-    pub(super) fn rest_for_ever(&mut self) {
-        self.record_endless_stay();
-        self.watch(|monitor, this, verdict| monitor.deadlock(this, verdict));
-        self.exit(Status::Decided);
+    pub fn rest_for_ever(&self, emitter: &mut Emitter) {
+        record::endless_sojourn(emitter);
+        self.watch(emitter, |monitor, this, verdict| monitor.deadlock(this, verdict));
+        emitter.exit(Status::Decided);
     }
 
     /// Time cannot pass and no transition is enabled, so the path ends here.
-    pub fn timelock(&mut self) {
-        if self.task.timing.refuse_timelocks {
-            return self.fault(Cause::Timelock, None);
+    pub fn timelock(&self, emitter: &mut Emitter) {
+        if emitter.task.timing.refuse_timelocks {
+            return emitter.fault(Cause::Timelock, None);
         }
-        self.stop_time();
+        self.stop_time(emitter);
     }
 
     /// The run goes on for ever in the way that `cause` describes, and time does not.
-    pub(super) fn zeno(&mut self, cause: String) {
-        match self.task.timing.forfeit {
-            Some(_) => self.stop_time(),
-            None => self.fault(Cause::Other(cause), None),
+    pub fn zeno(&self, emitter: &mut Emitter, cause: String) {
+        match emitter.task.timing.forfeit {
+            Some(_) => self.stop_time(emitter),
+            None => emitter.fault(Cause::Other(cause), None),
         }
     }
 
-    fn stop_time(&mut self) {
-        self.record_time_stopped();
-        self.watch(|monitor, this, verdict| {
+    fn stop_time(&self, emitter: &mut Emitter) {
+        record::time_stopped(emitter);
+        self.watch(emitter, |monitor, this, verdict| {
             let own = this.layout.monitors.iter().position(|m| m.value == verdict.cells.value);
             let objective = &this.task.objectives()[own.expect("each objective has its cells")];
             let value = match (objective, this.task.timing.forfeit) {
@@ -59,14 +60,6 @@ impl Lowering<'_> {
             };
             verdict.give(this, value);
         });
-        self.exit(Status::Decided);
-    }
-
-    /// Faults if `open` holds and the task leaves no choice to chance.
-    pub fn refuse_choice(&mut self, open: Val, between: &str) {
-        let refused = self.task.timing.refuse_choices && self.clocks.is_some();
-        if refused && self.task.resolution == crate::Resolution::Uniform {
-            self.fault_if(open, Cause::Choice(between.into()), None);
-        }
+        emitter.exit(Status::Decided);
     }
 }

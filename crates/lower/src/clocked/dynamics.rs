@@ -19,7 +19,7 @@ pub(super) struct Observed {
     pub drift: Option<Expr>,
 }
 
-pub(crate) struct Plan {
+pub(crate) struct Dynamics {
     pub(super) flows: Vec<Flow>,
     pub(super) watches: Vec<Watch>,
     /// The watches of the time-progress conditions.
@@ -38,7 +38,7 @@ pub(crate) struct Plan {
     pub(super) observed: Option<Vec<Observed>>,
 }
 
-impl Plan {
+impl Dynamics {
     /// Brings guards and objectives into normal form.
     pub fn new(network: &mut Network, task: &mut Task) -> Result<Self, Unsupported> {
         if task.resolution == Resolution::External || !matches!(task.purpose, Purpose::Simulate(_))
@@ -48,21 +48,21 @@ impl Plan {
                 "the states of a model of type {name} are not listed"
             )));
         }
-        let (mut plan, mut watcher) = Self::of_model(network)?;
-        plan.define_locks(&mut watcher, task)?;
+        let (mut dynamics, mut watcher) = Self::of_model(network)?;
+        dynamics.define_locks(&mut watcher, task)?;
         if let Purpose::Simulate(objectives) = &mut task.purpose {
             objectives
                 .iter_mut()
-                .try_for_each(|objective| plan.observe(&mut watcher, objective))?;
+                .try_for_each(|objective| dynamics.observe(&mut watcher, objective))?;
         }
-        plan.watches = watcher.watches();
+        dynamics.watches = watcher.watches();
         if task.features.is_none() && task.resolution != Resolution::Uniform {
-            task.features = Some(task.timing.class.features(network, &plan));
+            task.features = Some(task.timing.class.features(network, &dynamics));
         }
-        Ok(plan)
+        Ok(dynamics)
     }
 
-    /// The plan without objectives and watches, and the watcher that has seen the model.
+    /// The dynamics without objectives and watches, and the watcher that has seen the model.
     pub(super) fn of_model(network: &mut Network) -> Result<(Self, Watcher<'_>), Unsupported> {
         let mut algebra = Algebra::new(network);
         let (flows, progress) = slope::flows(&mut algebra)?;
@@ -89,7 +89,7 @@ impl Plan {
         let (enabled, continues) = (watcher.algebra.not(stuck), watcher.after(progress));
         // A closed condition that holds just after now holds now.
         let closed = !watcher.strictness(progress, true).any;
-        let plan = Self {
+        let dynamics = Self {
             flows,
             watches: Vec::new(),
             limits,
@@ -100,7 +100,7 @@ impl Plan {
             opens: (!opening.is_empty()).then(|| watcher.algebra.arena().disjunction(&opening)),
             observed: None,
         };
-        Ok((plan, watcher))
+        Ok((dynamics, watcher))
     }
 
     pub(super) fn has_ranges(&self) -> bool {

@@ -1,0 +1,88 @@
+//! The way from a network and a task to a program. It puts the jobs of the other modules together.
+
+use jasmc_bytecode::{FunctionId, Verified};
+use jasmc_network::{Network, VarId};
+use jasmc_numeric::GeneratorKind;
+
+use crate::choice::Choices;
+use crate::clocked::{ClockedLoop, Clocks, Dynamics};
+use crate::emitter::Emitter;
+use crate::monitor::Monitors;
+use crate::step::{Step, Stepper};
+use crate::tilt::Tilting;
+use crate::{FaultSites, Layout, Pass, Passes, Task, Unsupported, prepare, record, slice};
+
+/// A program, with what its caller needs to know.
+pub struct Lowered {
+    /// The code.
+    pub program: Verified,
+    /// The entry that completes a state.
+    pub start: FunctionId,
+    /// The entry that takes steps.
+    pub advance: FunctionId,
+    /// The meaning of the cells.
+    pub layout: Layout,
+    /// The meaning of [`crate::Status::Fault`].
+    pub faults: FaultSites,
+    /// The variables that are never updated, because nothing observed depends on them.
+    pub dropped: Vec<VarId>,
+    /// The network as it was lowered. It has the variables of the original.
+    pub network: Network,
+}
+
+impl Lowered {
+    /// The automaton, the edge and the cause of the fault that left `cells` behind.
+    pub fn describe_fault(&self, site: u32, cells: &[u64]) -> String {
+        self.faults.describe(site, &self.network, &self.layout, cells)
+    }
+}
+
+/// Lowers a network. Call it on a deep stack.
+pub fn lower(
+    network: &Network,
+    task: &Task,
+    passes: Passes,
+    generator: GeneratorKind,
+) -> Result<Lowered, Unsupported> {
+    let (mut network, mut task) = (network.clone(), task.clone());
+    prepare::prepare(&mut network, &mut task)?;
+    let clocked = network.model_type.is_clocked();
+    let dynamics = clocked.then(|| Dynamics::new(&mut network, &mut task)).transpose()?;
+    let dropped =
+        if passes.has(Pass::Slice) { slice::slice(&mut network, &task) } else { Vec::new() };
+    let mut emitter = Emitter::new(&network, &task, passes);
+    let (start, advance) = emit(&mut emitter, dynamics)?;
+    let (mut program, layout, faults) = emitter.finish()?;
+    program.generator = generator;
+    let program =
+        program.verify().map_err(|error| Unsupported(format!("internal error: {error}")))?;
+    Ok(Lowered { program, start, advance, layout, faults, dropped, network })
+}
+
+/// Emits the whole program, and gives its entries *start* and *advance*.
+fn emit(
+    emitter: &mut Emitter,
+    dynamics: Option<Dynamics>,
+) -> Result<(FunctionId, FunctionId), Unsupported> {
+    let clocks = dynamics.map(|dynamics| Clocks::install(emitter, dynamics));
+    let monitors = Monitors::new(emitter)?;
+    let step = Step::new(emitter);
+    emitter.seal_state();
+    emitter.emit_routines();
+    monitors.define_functions(emitter);
+    let choices = Choices::new(emitter);
+    record::prepare(emitter);
+    let tilting = Tilting::new(emitter, step.holds_weights());
+    let stepper = Stepper { choices, tilting, monitors };
+    let ((refresh, mut advance), monitors) = (step.emit(emitter, &stepper), &stepper.monitors);
+    if let Some(clocks) = &clocks {
+        advance = ClockedLoop { clocks, choices, monitors }.emit(emitter, advance, refresh);
+    }
+    let start = emitter.function("start".into(), |this| {
+        monitors.begin_run(this);
+        monitors.enter_state(this);
+        refresh.into_iter().for_each(|refresh| this.invoke(refresh));
+        monitors.check_importance(this);
+    });
+    Ok((start, advance))
+}
