@@ -1,7 +1,6 @@
 //! The settings of an analysis, and the call that runs it.
 
 use std::hash::{BuildHasher, RandomState};
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -9,7 +8,7 @@ use std::time::{Duration, Instant};
 use jasmc_analysis::Request;
 use jasmc_executor::{Executor, Settings};
 
-use crate::domain::{Domain, MAX_THREADS};
+use jasmc_io::values::{Domain, MAX_THREADS, all_cores};
 use crate::model::Selection;
 use crate::{Engine, Error, Generator, Method, Model, Outcome};
 
@@ -32,10 +31,6 @@ pub struct Analysis<'a> {
 /// A seed that is short enough to type, and exact in every reader of JSON.
 pub(crate) fn draw_seed() -> u64 {
     RandomState::new().hash_one(()) >> 32
-}
-
-pub(crate) fn all_cores() -> usize {
-    std::thread::available_parallelism().map_or(1, NonZeroUsize::get).min(MAX_THREADS)
 }
 
 impl<'a> Analysis<'a> {

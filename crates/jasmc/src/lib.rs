@@ -43,13 +43,12 @@ mod choices;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-mod domain;
-mod error;
 mod model;
 mod outcome;
 
 pub use analysis::Analysis;
 pub use choices::{Engine, Generator, Method};
-pub use error::{Error, ErrorKind};
+#[doc(inline)]
+pub use jasmc_io::{Error, ErrorKind};
 pub use model::Model;
 pub use outcome::{Guarantee, Optimum, Outcome, Status, Verdict};

@@ -7,14 +7,13 @@ use std::sync::Arc;
 use flate2::bufread::MultiGzDecoder;
 use jasmc_analysis::{Outcome, Request, Session};
 use jasmc_executor::Executor;
+use jasmc_io::files::{MAX_MODEL_BYTES, too_large};
+use jasmc_io::suggestion_or_list;
 use jasmc_jani::Document;
 use jasmc_network::{Network, quoted, with_deep_stack};
 
 use crate::Error;
-use crate::error::suggestion_or_list;
 
-/// The greatest size of a model, packed or unpacked.
-pub(crate) const MAX_MODEL_BYTES: u64 = jasmc_jani::limits::MAX_FILE_BYTES as u64;
 pub(crate) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
 /// A JANI model whose constants may still be open. Clones share it.
@@ -37,10 +36,6 @@ pub(crate) struct Selection {
 pub(crate) struct Experiment {
     pub network: Arc<Network>,
     pub properties: Vec<usize>,
-}
-
-pub(crate) fn too_large() -> Error {
-    Error::model(format!("the model is larger than the limit of {} MiB", MAX_MODEL_BYTES >> 20))
 }
 
 impl Model {

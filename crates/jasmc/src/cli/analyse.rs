@@ -13,7 +13,7 @@ use super::fingerprint::Fingerprint;
 use super::flags::{AnalyseFlags, Constants, Format};
 use super::report::{self, ExperimentReport, Report};
 use super::supervisor::Supervisor;
-use super::terminal::{self, Messages};
+use jasmc_io::terminal::{self, Messages};
 use super::{Exit, located, place, trace};
 use crate::model::{Experiment, Selection};
 use crate::{Error, Model};

@@ -8,11 +8,11 @@ use jasmc_network::{
     Network, Objective, Optimum, Term, VariableKind, printable, quoted, with_deep_stack,
 };
 
-use super::flags::values::one_of;
+use jasmc_io::values::one_of;
 use super::flags::{CompilerFlags, ModelFlags};
-use super::report::number;
+use jasmc_io::number;
 use super::report::text::{Fields, aligned, field};
-use super::terminal::{self, Messages};
+use jasmc_io::terminal::{self, Messages};
 use super::{Exit, files, located, place, report};
 use crate::Error;
 use crate::model::Experiment;

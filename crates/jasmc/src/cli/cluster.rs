@@ -81,7 +81,7 @@ fn join() -> Result<(Cluster, JoinHandle<()>), String> {
     let affinity = status.lines().filter(|line| line.starts_with("Cpus_allowed")).collect();
     let on_failure = |cause: &str| super::Messages::default().error(cause);
     let World { rank, index, cores, thread } =
-        mpi::join(crate::analysis::all_cores(), affinity, on_failure)?;
+        mpi::join(jasmc_io::values::all_cores(), affinity, on_failure)?;
     if cores.len() == 1 {
         rank.leave();
         let _ = thread.join();

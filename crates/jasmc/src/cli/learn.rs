@@ -12,10 +12,10 @@ use jasmc_network::printable;
 use serde_json::{Value, json};
 
 use super::files::{self, OutputFile};
-use super::flags::values::{fraction, one_of};
-use super::report::number;
+use jasmc_io::values::{fraction, one_of};
+use jasmc_io::number;
 use super::report::text::{aligned, field};
-use super::terminal::{self, Messages};
+use jasmc_io::terminal::{self, Messages};
 use super::{Exit, located};
 use crate::Error;
 use crate::model::{GZIP_MAGIC, MAX_MODEL_BYTES};

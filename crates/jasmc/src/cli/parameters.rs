@@ -8,7 +8,7 @@ use jasmc_network::quoted;
 use serde_json::{Map, Value, json};
 
 use super::files::Inputs;
-use super::flags::values::look_up;
+use jasmc_io::values::look_up;
 use super::report::Report;
 use crate::Error;
 

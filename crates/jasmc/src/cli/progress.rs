@@ -7,7 +7,7 @@ use jasmc_analysis::Interval;
 use jasmc_executor::Progress;
 use jasmc_network::printable;
 
-use super::report::number;
+use jasmc_io::number;
 
 /// Quick analyses show nothing.
 const QUIET_START: Duration = Duration::from_millis(300);

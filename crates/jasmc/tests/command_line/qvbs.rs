@@ -133,6 +133,19 @@ fn a_run_resumes_from_files_of_format_1() {
     folder.run("qvbs set -o r.json").refused(2, &["format 2"]);
 }
 
+#[test]
+fn the_files_of_the_first_release_keep_their_rows() {
+    for name in ["crowds.csv", "crowds.json"] {
+        let folder = with_set();
+        folder.write(name, fixture(name));
+        folder.run(&format!("{ONE_CASE} --timeout 2 -J 1 -o {name} -o r.json")).success();
+        let file: Value = serde_json::from_str(&folder.read("r.json")).unwrap();
+        let released: Value = serde_json::from_str(&fixture("crowds.json")).unwrap();
+        assert_eq!((&file["rows"][0]["model"], &file["rows"][2]), (&json!("retry.jani"), &Value::Null));
+        assert_eq!(file["rows"][1], released["rows"][0]);
+    }
+}
+
 /// The mocks are shell scripts.
 #[cfg(unix)]
 mod peers {
@@ -169,6 +182,21 @@ mod peers {
         ];
         assert!(parts.iter().all(|part| calls.contains(part)), "{calls}");
         assert_eq!(folder.read("r.html").matches("<svg").count(), 3);
+    }
+
+    #[test]
+    fn the_labels_after_scheduler_sampling_are_read() {
+        let folder = with_set();
+        Ended::of(start(&folder, "sampling", "--compare modes --seed 2")).success();
+        assert_eq!(rows(&folder, &["optimum", "lower", "upper", "runs"])[1], "max 0.59 0.63 77");
+    }
+
+    #[test]
+    fn a_numerical_tool_has_no_seed_among_its_settings() {
+        let folder = with_set();
+        Ended::of(start(&folder, "", "--compare storm")).success();
+        let expected = "timeout 10 s, memory 8192 MiB, judged with tolerance 0.05";
+        assert_eq!(rows(&folder, &["settings"])[1], expected);
     }
 
     #[test]

@@ -16,7 +16,7 @@ pub(super) use self::saver::Saver;
 use super::files::OutputFile;
 use super::fingerprint::Fingerprint;
 use super::flags::AnalyseFlags;
-use super::terminal::Messages;
+use jasmc_io::terminal::Messages;
 use crate::Error;
 
 /// A file that may be written, with what it holds.

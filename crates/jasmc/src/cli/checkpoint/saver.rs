@@ -10,7 +10,7 @@ use jasmc_executor::{Executor, Journal};
 use super::format::{self, Label};
 use crate::Error;
 use crate::cli::files::OutputFile;
-use crate::cli::terminal::Messages;
+use jasmc_io::terminal::Messages;
 
 const TICK: Duration = Duration::from_millis(50);
 /// The pause between two saves is half the age of the call, up to this.

@@ -1,6 +1,6 @@
 //! Reads `-E`: the values of constants, and ranges of them.
 
-use super::values::Decimal;
+use jasmc_io::values::Decimal;
 use crate::Error;
 
 /// The most experiments of one call.

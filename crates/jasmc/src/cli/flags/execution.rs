@@ -9,9 +9,9 @@ use jasmc_analysis::{Engine, Request};
 use jasmc_numeric::GeneratorKind;
 use jasmc_sim::Passes;
 
-use super::values::{count, one_of, positive_count, seconds};
+use jasmc_io::values::{count, one_of, positive_count, seconds};
 use crate::analysis::{all_cores, draw_seed};
-use crate::domain::MAX_THREADS;
+use jasmc_io::values::MAX_THREADS;
 
 const ENGINES: &[(&str, Engine)] = &[("jit", Engine::Jit), ("vm", Engine::Vm)];
 const GENERATORS: &[(&str, GeneratorKind)] =
@@ -47,12 +47,6 @@ pub(in crate::cli) struct ExecutionFlags {
     /// How many runs a thread takes at once [default: grows with the runs made]
     #[arg(long, value_name = "RUNS", value_parser = positive_count, allow_negative_numbers = true)]
     batch_size: Option<u64>,
-}
-
-pub(in crate::cli) fn threads(text: &str) -> Result<usize, String> {
-    let threads = count(text).ok().and_then(|threads| usize::try_from(threads).ok());
-    let allowed = threads.filter(|threads| (1..=MAX_THREADS).contains(threads));
-    allowed.ok_or_else(|| format!("it must be a whole number from 1 to {MAX_THREADS}"))
 }
 
 impl ExecutionFlags {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{ArgAction, Args, ValueHint};
 use jasmc_analysis::Request;
 
-use super::values::look_up;
+use jasmc_io::values::look_up;
 use crate::Error;
 
 /// The form of a file of results.

@@ -5,7 +5,7 @@ use jasmc_analysis::Request;
 use jasmc_analysis::rare::{GivenImportance, Levels, RareMethod, SplittingMethod};
 use jasmc_network::quoted;
 
-use super::values::{count, look_up, one_of, positive};
+use jasmc_io::values::{count, look_up, one_of, positive};
 use crate::Error;
 
 const METHODS: &[(&str, RareMethod)] = &[

@@ -8,7 +8,7 @@ use clap::{ArgAction, Args, ValueHint};
 use jasmc_analysis::Request;
 use jasmc_analysis::search::{Mode, Recorder, Sampling, Schedulers, SearchSettings};
 
-use super::values::{count, look_up, one_of, positive_count};
+use jasmc_io::values::{count, look_up, one_of, positive_count};
 use crate::Error;
 use crate::cli::files::Inputs;
 
@@ -25,7 +25,6 @@ const MODES: &[(&str, Mode)] = &[
 
 /// Each sampled scheduler has a score in memory.
 const MAX_SCHEDULERS: u64 = 1_000_000;
-const UNITS: [(&str, u64); 4] = [("K", 1 << 10), ("M", 1 << 20), ("G", 1 << 30), ("T", 1 << 40)];
 
 #[derive(Args)]
 #[command(next_help_heading = "Schedulers")]
@@ -74,17 +73,6 @@ pub(in crate::cli) struct ReplayFlags {
 fn schedulers(text: &str) -> Result<u64, String> {
     let allowed = count(text).ok().filter(|number| (1..=MAX_SCHEDULERS).contains(number));
     allowed.ok_or_else(|| format!("it must be a whole number from 1 to {MAX_SCHEDULERS}"))
-}
-
-/// Bytes, from a number with a unit. Without one it is in megabytes.
-pub(in crate::cli) fn size(text: &str) -> Result<u64, String> {
-    let text = text.trim().to_ascii_uppercase();
-    let text = ["IB", "B"].iter().find_map(|end| text.strip_suffix(end)).unwrap_or(&text);
-    let with_unit = UNITS.iter().find_map(|&(name, unit)| Some((text.strip_suffix(name)?, unit)));
-    let (number, unit) = with_unit.unwrap_or((text, 1 << 20));
-    let bytes = number.trim().parse::<f64>().ok().map(|number| number * unit as f64);
-    let bytes = bytes.filter(|bytes| bytes.is_finite() && *bytes >= 1024.0);
-    bytes.map(|bytes| bytes as u64).ok_or("it must be a size from 1K, like 500M or 4G".into())
 }
 
 /// Splits at the commas that are outside brackets.
@@ -152,19 +140,5 @@ impl SearchFlags {
             look_up(name, MODES).map_err(unknown)
         };
         self.lss.first().map(mode).transpose()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn sizes_have_units() {
-        let sizes = ["1G", "1 gb", "1024", "1024MiB", "0.5g", "2K"].map(|text| size(text).unwrap());
-        assert_eq!(sizes, [1 << 30, 1 << 30, 1 << 30, 1 << 30, 1 << 29, 2048]);
-        for wrong in ["", "G", "-1G", "0", "inf", "nan", "1X"] {
-            assert!(size(wrong).is_err(), "{wrong}");
-        }
     }
 }

@@ -3,7 +3,7 @@
 use clap::Args;
 use jasmc_analysis::{Request, Statistics};
 
-use super::values::{fraction, one_of, positive, positive_count};
+use jasmc_io::values::{fraction, one_of, positive, positive_count};
 use crate::Error;
 
 const METHODS: &[(&str, Statistics)] = &[

@@ -6,7 +6,7 @@ use clap::{Args, ValueHint};
 use jasmc_analysis::Request;
 use jasmc_analysis::rare::{RareMethod, TiltKind};
 
-use super::values::{count, one_of};
+use jasmc_io::values::{count, one_of};
 use crate::Error;
 use crate::cli::files::Inputs;
 use crate::cli::parameters;

@@ -4,7 +4,7 @@ use clap::Args;
 use jasmc_analysis::Request;
 use jasmc_analysis::timed::{Abstraction, Delays, SchedulerClass};
 
-use super::values::one_of;
+use jasmc_io::values::one_of;
 
 const DELAYS: &[(&str, Delays)] = &[("ASAP", Delays::Asap), ("ALAP", Delays::Alap)];
 

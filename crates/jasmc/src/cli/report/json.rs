@@ -1,7 +1,8 @@
 //! The report of `--json`. Keys may be added; none may change its meaning within a format.
 
 use jasmc_analysis::{Datum, Interval, Outcome, StateResult, Table};
-use jasmc_network::{Value as Scalar, printable};
+use jasmc_io::json::{printed, real};
+use jasmc_network::Value as Scalar;
 use serde_json::{Map, Value, json};
 
 use super::Report;
@@ -26,26 +27,6 @@ pub(in crate::cli) fn whole(report: &Report) -> String {
         "threads": report.threads,
         "results": results.collect::<Value>(),
     }))
-}
-
-/// The value as text that no terminal obeys.
-pub(in crate::cli) fn printed(value: &Value) -> String {
-    let mut text = String::new();
-    // serde_json escapes the characters below U+0020. The others can only stand in strings too.
-    for character in format!("{value:#}\n").chars() {
-        if character > '~' && !printable(character.encode_utf8(&mut [0; 4])).starts_with(character)
-        {
-            text += &format!("\\u{:04x}", u32::from(character));
-        } else {
-            text.push(character);
-        }
-    }
-    text
-}
-
-/// A number, or `"inf"` or `"-inf"`.
-pub(in crate::cli) fn real(value: f64) -> Value {
-    if value.is_infinite() { value.to_string().into() } else { value.into() }
 }
 
 pub(super) fn interval(interval: Interval) -> Value {
@@ -149,13 +130,5 @@ mod tests {
         let result = result(&outcome, &json!({}));
         assert_eq!(result["details"], json!({"schedulers_sampled": 20}));
         assert_eq!(result["tables"], json!({"levels": [{"level": 1, "max_weight": "inf"}]}));
-    }
-
-    #[test]
-    fn control_characters_are_escaped_and_read_back() {
-        let value = json!(["a\u{9b}2J\u{202e}\n\u{7f}"]);
-        let text = printed(&value);
-        assert!(text.is_ascii() && !text.contains('\u{7f}'));
-        assert_eq!(serde_json::from_str::<Value>(&text).unwrap(), value);
     }
 }

@@ -1,9 +1,10 @@
 //! The `Minimal` and `Json` files that scripts for modes read.
 
 use jasmc_analysis::{Outcome, Verdict};
+use jasmc_io::json::{printed, real};
 use serde_json::{Value, json};
 
-use super::json::{datum, interval, printed, real};
+use super::json::{datum, interval};
 use super::{ExperimentReport, Report, number};
 
 /// A line for each property: its decision, or its estimate, or why it has neither.

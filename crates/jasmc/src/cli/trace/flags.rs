@@ -11,7 +11,7 @@ use super::TraceRequest;
 use crate::Error;
 use crate::analysis::draw_seed;
 use crate::cli::files::{Inputs, OutputFile};
-use crate::cli::flags::values::{count, one_of, positive, positive_count, seconds};
+use jasmc_io::values::{count, one_of, positive, positive_count, seconds};
 use crate::cli::flags::{CompilerFlags, ModelFlags, ReplayFlags, TimedFlags};
 
 /// How long a search takes at most, unless the call says otherwise.

@@ -22,7 +22,7 @@ use self::text::Text;
 use super::files::{self, OutputFile};
 use super::report::text::{aligned, field};
 use super::supervisor::Supervisor;
-use super::terminal::{self, Messages};
+use jasmc_io::terminal::{self, Messages};
 use super::{Exit, check, located, report};
 use crate::Error;
 use crate::model::Experiment;

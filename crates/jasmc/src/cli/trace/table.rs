@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use jasmc_analysis::trace::Step;
 use jasmc_network::{Network, Type, VarId, VariableKind, printable};
 
-use crate::cli::report::number;
+use jasmc_io::number;
 
 pub(super) struct Table<'a> {
     out: &'a mut dyn Write,

@@ -8,7 +8,7 @@ use jasmc_analysis::{Outcome, Table};
 
 use super::text::{self, Fields, field};
 use super::{ExperimentReport, Report, number};
-use crate::cli::html::{self, Html, element};
+use jasmc_io::html::{self, Html, element};
 
 /// Further experiments appear in the overview only.
 pub(in crate::cli) const MOST_DETAILED: usize = 20;

@@ -3,7 +3,7 @@
 use jasmc_analysis::rare::TiltSettings;
 use jasmc_analysis::{CdfPoint, Datum, Interval, Outcome, Snapshot, Table};
 
-use crate::cli::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
+use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
 use crate::cli::report::{number, text};
 
 /// A distribution is drawn with at most this many steps.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::cli::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
+use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
 use crate::cli::report::{self, ExperimentReport, Report, number};
 
 /// A property gets at most this many plots, each with [`COLOURS`] lines.
