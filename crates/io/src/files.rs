@@ -122,7 +122,7 @@ impl OutputFile {
     /// Lets `fill` write the contents piece by piece. If it fails, the file is left as it was.
     pub fn write_with<T>(
         &self,
-        fill: impl FnOnce(&mut dyn Write) -> Result<T, Error>,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let failed = |error| self.failure(&error);
         let filled = |file: &File| {

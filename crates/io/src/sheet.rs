@@ -20,7 +20,7 @@ const MOST_TITLES: usize = 20;
 /// A header, and the value under each of `columns` in each object.
 pub fn write(columns: &[&str], objects: impl Iterator<Item = Value>) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let header = columns.iter().map(ToString::to_string).collect();
+    let header = columns.iter().map(|&column| cell(&column.into())).collect();
     let rows = objects.map(|object| columns.iter().map(|column| cell(&object[column])).collect());
     for record in std::iter::once::<Vec<_>>(header).chain(rows) {
         writer.write_record(record).expect("rows have one length, and memory takes them");

@@ -36,19 +36,41 @@
 //! # Ok::<(), jasmc::Error>(())
 //! ```
 //!
-//! The library neither prints nor opens files. The default feature `cli` adds the program.
+//! A [`Request`] holds all that the program's flags can say, and a [`Report`] all that it prints or
+//! writes. The library prints nothing, and opens only the files that [`Model::open`] and
+//! [`Analysis::checkpoint`] name. The default feature `cli` adds the program.
 
 mod analysis;
+mod call;
+mod check;
+mod checkpoint;
 mod choices;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+mod constants;
+mod distribution;
 mod model;
 mod outcome;
+mod progress;
+mod report;
+mod request;
+mod supervisor;
+mod tilt;
+mod trace;
 
 pub use analysis::Analysis;
-pub use choices::{Engine, Generator, Method};
+pub use call::Event;
+pub use check::Check;
+pub use choices::{
+    Abstraction, Delays, Engine, Find, Generator, Method, Numerical, RareMethod, SchedulerClass,
+    Search, Tilt,
+};
 #[doc(inline)]
 pub use jasmc_io::{Error, ErrorKind};
 pub use model::Model;
 pub use outcome::{Guarantee, Optimum, Outcome, Status, Verdict};
+pub use progress::Progress;
+pub use report::{Format, Report};
+pub use request::{Importance, Levels, Request, Scheduler};
+pub use trace::{Trace, Traces};

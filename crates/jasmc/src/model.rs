@@ -2,17 +2,18 @@
 
 use std::fmt;
 use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 
 use flate2::bufread::MultiGzDecoder;
 use jasmc_analysis::{Outcome, Request, Session};
 use jasmc_executor::Executor;
-use jasmc_io::files::{MAX_MODEL_BYTES, too_large};
-use jasmc_io::suggestion_or_list;
+use jasmc_io::files::{self, MAX_MODEL_BYTES, too_large};
+use jasmc_io::{Error, suggestion_or_list};
 use jasmc_jani::Document;
 use jasmc_network::{Network, quoted, with_deep_stack};
 
-use crate::Error;
+use crate::constants::{Constants, Given, place};
 
 pub(crate) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
@@ -20,6 +21,9 @@ pub(crate) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 #[derive(Clone)]
 pub struct Model {
     pub(crate) document: Arc<Document>,
+    /// Of the contents that it was read from.
+    pub(crate) digest: u64,
+    file: Option<Arc<str>>,
 }
 
 /// Which properties are asked for. If both lists are empty, all of the model's are.
@@ -47,13 +51,43 @@ impl Model {
     /// [`crate::Analysis::run`], which knows the constants.
     pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
         let contents = contents.as_ref();
+        let digest = jasmc_executor::digest(contents);
         let unpacked = contents.starts_with(GZIP_MAGIC).then(|| unpack(contents)).transpose()?;
         let contents = unpacked.as_deref().unwrap_or(contents);
         if contents.len() as u64 > MAX_MODEL_BYTES {
             return Err(too_large());
         }
         let document = Document::parse(contents).map_err(Error::of_reader)?;
-        Ok(Self { document: Arc::new(document) })
+        Ok(Self { document: Arc::new(document), digest, file: None })
+    }
+
+    /// Reads a file, or standard input for `-`. Messages and reports then name it.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let file = files::model_name(path.as_ref());
+        let model = files::read_model_bytes(path.as_ref()).and_then(Self::parse);
+        Ok(model.map_err(|error| error.at(&file))?.named(&file))
+    }
+
+    pub(crate) fn named(self, file: &str) -> Self {
+        Self { file: Some(file.into()), ..self }
+    }
+
+    /// What reports call the model: its file, or else its own name.
+    pub(crate) fn file(&self) -> String {
+        self.file.as_deref().unwrap_or(self.document.name()).to_owned()
+    }
+
+    /// The error with the model's file in front, if it has one.
+    pub(crate) fn located(&self, error: Error) -> Error {
+        self.located_in(error, &[], &[])
+    }
+
+    /// The same for the experiment with these constants, among `all`.
+    pub(crate) fn located_in(&self, error: Error, constants: &[Given], all: &[Constants]) -> Error {
+        match (&self.file, all.len()) {
+            (None, ..=1) => error,
+            _ => error.at(place(&self.file(), constants, all)),
+        }
     }
 
     /// The names of its properties, in the order of the file.
@@ -116,7 +150,6 @@ fn unpack(packed: &[u8]) -> Result<Vec<u8>, Error> {
 
 impl Experiment {
     /// Whether the property at this position is an expected reward, which has a distribution.
-    #[cfg(feature = "cli")]
     pub(crate) fn is_reward(&self, property: usize) -> bool {
         use jasmc_network::{Objective, Query, Term};
         let query = &self.network.properties[property].query;

@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use jasmc_analysis as internal;
 
+use crate::constants::Constants;
+
 /// How an analysis ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -53,6 +55,7 @@ pub enum Optimum {
 pub struct Outcome {
     found: internal::Outcome,
     seed: u64,
+    constants: Constants,
 }
 
 fn range(interval: internal::Interval) -> RangeInclusive<f64> {
@@ -60,13 +63,18 @@ fn range(interval: internal::Interval) -> RangeInclusive<f64> {
 }
 
 impl Outcome {
-    pub(crate) fn new(found: internal::Outcome, seed: u64) -> Self {
-        Self { found, seed }
+    pub(crate) fn new(found: internal::Outcome, seed: u64, constants: Constants) -> Self {
+        Self { found, seed, constants }
     }
 
     /// The property's name, or the text of the formula.
     pub fn property(&self) -> &str {
         &self.found.property
+    }
+
+    /// The names and values of the constants in its experiment.
+    pub fn constants(&self) -> &[(String, String)] {
+        &self.constants
     }
 
     /// How the analysis ended.
@@ -139,9 +147,34 @@ impl Outcome {
         })
     }
 
+    /// Where there is an [`Self::optimum`], bounds that hold it from both sides.
+    pub fn optimum_bounds(&self) -> Option<RangeInclusive<f64>> {
+        self.found.optimum_bounds.map(range)
+    }
+
+    /// A small probability to a relative width, with its interval. It is there if no width was
+    /// given and [`Self::interval`] reaches 0.
+    pub fn rare_estimate(&self) -> Option<(f64, RangeInclusive<f64>)> {
+        self.found.rare_estimate.map(|rare| (rare.estimate, range(rare.interval)))
+    }
+
+    /// The distribution that [`crate::Request::distribution`] asked for: ascending values of the
+    /// reward, each with the share of runs that have at most that value, and its bounds.
+    pub fn distribution(&self) -> impl Iterator<Item = (f64, f64, RangeInclusive<f64>)> {
+        self.found
+            .distribution
+            .iter()
+            .map(|point| (point.value, point.cumulative, range(point.band)))
+    }
+
     /// The estimate of the quantile that [`crate::Analysis::quantile`] asked for, and its bounds.
     pub fn quantile(&self) -> Option<(f64, RangeInclusive<f64>)> {
         self.found.quantile.map(|quantile| (quantile.estimate, range(quantile.interval)))
+    }
+
+    /// Sentences that help to read the result.
+    pub fn notes(&self) -> impl Iterator<Item = &str> {
+        self.found.notes.iter().map(String::as_str)
     }
 
     /// Reasons to doubt the result.
@@ -157,6 +190,21 @@ impl Outcome {
     /// The number of steps in those runs.
     pub fn steps(&self) -> u64 {
         self.found.steps
+    }
+
+    /// The time that was taken, in seconds.
+    pub fn seconds(&self) -> f64 {
+        self.found.seconds
+    }
+
+    /// The number of the run that met a fault, from which a [`crate::Trace`] finds it again.
+    pub fn faulty_run(&self) -> Option<u64> {
+        self.found.faulty_run
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_fault_in_a_run(&self) -> bool {
+        internal::trace::is_fault_in_a_run(&self.found)
     }
 
     /// The seed that repeats this result.

@@ -6,7 +6,6 @@ use jasmc_io::{json, number};
 use serde::de::{self, IgnoredAny, MapAccess, Unexpected, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-
 /// A number, which may be infinite and is never NaN, or a truth value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Answer {

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use jasmc_io::values::{all_cores, count, fraction, one_of, positive, seconds, size, threads};
 use clap::{Args, ValueHint};
+use jasmc_io::values::{all_cores, count, fraction, one_of, positive, seconds, size, threads};
 
 use crate::row::Tool;
 use crate::tools::Settings;

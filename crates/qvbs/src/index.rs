@@ -151,6 +151,18 @@ impl BenchmarkSet {
     }
 }
 
+/// The JANI file in the set at `folder` whose name, without its ending, is `name`.
+pub fn find_model(folder: &Path, name: &str) -> Result<PathBuf, Error> {
+    let cases = BenchmarkSet::read(folder)?.cases;
+    let mut names: Vec<_> = cases.iter().map(|it| it.key.model.trim_end_matches(".jani")).collect();
+    let position = names.iter().position(|it| *it == name.trim_end_matches(".jani"));
+    position.map(|position| cases[position].path.clone()).ok_or_else(|| {
+        names.dedup();
+        let hint = jasmc_io::suggestion_or_list(name, &names);
+        Error::usage(format!("the set in {} has no such model{hint}", folder.display()))
+    })
+}
+
 fn read_index<T: DeserializeOwned>(folder: &Path) -> Result<T, Error> {
     let path = folder.join(INDEX);
     serde_json::from_str(&files::read_text(&path)?).map_err(|error| {

@@ -24,10 +24,10 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use jasmc_io::Error;
-use jasmc_io::Error;
 use jasmc_io::terminal::{self, Messages, ProgressLine};
 
 pub use crate::flags::{EXAMPLES, QvbsFlags};
+pub use crate::index::find_model;
 use crate::index::{BenchmarkSet, Case};
 use crate::judge::Reference;
 use crate::row::{Row, Status, Tool};
@@ -78,7 +78,8 @@ pub fn run(flags: &QvbsFlags, messages: &mut Messages) -> Result<(), Error> {
     let interrupt = Arc::default();
     terminal::catch_signals(&interrupt)?;
     let tools = flags.tools();
-    let installations: Vec<_> = tools.iter().map(|&it| Installation::find(it, &interrupt)).collect();
+    let installations: Vec<_> =
+        tools.iter().map(|&it| Installation::find(it, &interrupt)).collect();
     for found in &installations {
         if let Some(absence) = found.absence() {
             messages.warning(&format!("{} is not installed: {absence}", found.tool.name()));

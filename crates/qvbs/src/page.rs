@@ -85,8 +85,10 @@ fn result(row: &Row) -> Html {
         }
         None => outcome.into(),
     };
-    element("td class='tool'", Html::from(row.shown_value()) + element("small", row.shown_interval()))
-        + element("td class='number'", row.shown_time())
+    element(
+        "td class='tool'",
+        Html::from(row.shown_value()) + element("small", row.shown_interval()),
+    ) + element("td class='number'", row.shown_time())
         + element(tag, outcome)
 }
 
@@ -102,7 +104,8 @@ fn scatter(table: &Table, peer: Tool) -> Plot {
     let beyond = 2.0 * times.fold(0.0, f64::max);
     let place = |row: &Row| row.seconds.filter(|_| row.is_solved()).unwrap_or(beyond);
     let dot = |(own, other): &(&Row, &Row)| {
-        let said = |row: &Row| format!("{} {}, {}", row.tool.name(), row.shown_time(), row.outcome());
+        let said =
+            |row: &Row| format!("{} {}, {}", row.tool.name(), row.shown_time(), row.outcome());
         let tip = format!("{}: {}; {}", own.key(), said(own), said(other));
         Dot { x: place(other), y: place(own), range: None, tip }
     };

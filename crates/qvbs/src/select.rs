@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use jasmc_io::Error;
-use jasmc_io::{files, sheet};
-use jasmc_io::terminal::Messages;
 use jasmc_io::suggestion_or_list;
+use jasmc_io::terminal::Messages;
+use jasmc_io::{files, sheet};
 use jasmc_network::quoted;
 use serde::Deserialize;
 use serde_json::json;

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use jasmc_io::{Error, sheet};
 use jasmc_io::files::{self, OutputFile};
-use jasmc_io::values::look_up;
 use jasmc_io::json::printed;
+use jasmc_io::values::look_up;
+use jasmc_io::{Error, sheet};
 use serde::Deserialize;
 use serde_json::json;
 

@@ -120,7 +120,8 @@ impl Table {
         };
         let rows_of = |tool| self.rows().filter(move |row| row.tool == tool);
         let mut summary = Vec::new();
-        for (counts, is_part) in [(ANSWERED, false), (PARTS_OF_ANSWERED, true), (UNANSWERED, false)] {
+        for (counts, is_part) in [(ANSWERED, false), (PARTS_OF_ANSWERED, true), (UNANSWERED, false)]
+        {
             for &(label, counts) in counts {
                 let cases = |tool| Figure::Cases(rows_of(tool).filter(|it| counts(it)).count());
                 summary.push(total(label, is_part, &cases));

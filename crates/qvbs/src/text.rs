@@ -29,7 +29,8 @@ impl Columns {
     /// The values of a case, and under them what went wrong.
     pub fn line(&self, line: &Line) -> String {
         let (case, reference) = (first(line).key(), first(line).reference.map(Answer::short));
-        let cells = |row: &Row| [row.shown_value(), row.shown_interval(), row.shown_time(), row.outcome()];
+        let cells =
+            |row: &Row| [row.shown_value(), row.shown_interval(), row.shown_time(), row.outcome()];
         let cells = |tool| line.get(&tool).map(cells).unwrap_or_default();
         let mut text = self.spaced(&case.to_string(), &reference.unwrap_or_default(), cells);
         let needs_reason = |row: &Row| row.is_failure() || row.status == Status::Unsupported;

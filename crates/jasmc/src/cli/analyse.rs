@@ -1,370 +1,196 @@
-//! The default command: analyses each experiment in turn, and reports.
+//! The default command: has the library analyse each experiment, and prints and writes the results.
 
-use std::path::Path;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use jasmc_analysis::{Outcome, Request, Status};
-use jasmc_network::{quoted, with_deep_stack};
+use jasmc_io::Error;
+use jasmc_io::files::{self, OutputFile};
+use jasmc_io::terminal::{self, Messages, ProgressLine};
+use jasmc_network::quoted;
 
-use super::checkpoint::{Checkpoint, Saver};
 use super::cluster::Cluster;
-use super::files::{self, Inputs, OutputFile};
-use super::fingerprint::Fingerprint;
-use super::flags::{AnalyseFlags, Constants, Format};
-use super::report::{self, ExperimentReport, Report};
-use super::supervisor::Supervisor;
-use jasmc_io::terminal::{self, Messages};
-use super::{Exit, located, place, trace};
-use crate::model::{Experiment, Selection};
-use crate::{Error, Model};
+use super::flags::AnalyseFlags;
+use super::replay;
+use crate::checkpoint::Checkpoint;
+use crate::supervisor::{Host, Supervisor};
+use crate::{Analysis, Event, Format, Model, Report, Request, Status, Trace};
 
-/// One call of the command.
-struct Call<'a> {
+/// The files that a call writes.
+struct Outputs {
+    results: Vec<(OutputFile, Format)>,
+    /// That of `-TF`.
+    runs: Option<OutputFile>,
+}
+
+/// Shows what the library says while it works.
+struct Display<'a> {
     flags: &'a AnalyseFlags,
-    trace_file: Option<OutputFile>,
-    options: Request,
-    selection: Selection,
-    supervisor: Supervisor,
+    request: &'a Request,
+    outputs: &'a Outputs,
+    host: &'a Host,
+    line: ProgressLine,
     messages: &'a mut Messages,
-    report: Report,
-    exit: Exit,
-    /// Whether a page with plots is written.
-    plots: bool,
+    has_printed: bool,
 }
 
 pub(super) fn run(
     flags: &AnalyseFlags,
     cluster: Option<&Cluster>,
-    start: Instant,
+    mut host: Host,
     messages: &mut Messages,
-) -> Result<Exit, Error> {
-    let mut inputs = Inputs::default();
-    let (mut options, selection) = (flags.options(&mut inputs)?, flags.selection()?);
-    let experiments = flags.model.experiments()?;
-    if options.settings.cdf && experiments.len() > 1 {
-        return Err(Error::usage("--cdf writes one distribution, so it takes one experiment"));
-    }
-    if options.rare.tilt.is_saved && experiments.len() > 1 {
-        return Err(Error::usage("--tilt-save writes one tilt, so it takes one experiment"));
-    }
-    let checkpoint = Checkpoint::open(flags, &mut options)?;
-    let (outputs, trace_file) =
-        prepare_outputs(flags, &inputs, checkpoint.as_ref(), experiments.len())?;
-    let (threads, all_threads) = Cluster::threads(cluster, flags);
-    let report = Report {
-        file: files::model_name(flags.model.path()),
-        model: None,
-        seed: options.settings.seed,
-        threads: all_threads,
-        diagnostics: flags.output.diagnostics,
-        experiments: Vec::new(),
-    };
-    let rank = cluster.map(Cluster::rank);
-    let supervisor = Supervisor::new(rank, start, flags.execution.timeout, threads)?;
-    let (exit, plots) = (Exit::Success, flags.output.report.is_some());
-    let mut call =
-        Call { flags, trace_file, options, selection, supervisor, messages, report, exit, plots };
-
-    let saver = match call.read_model(flags, &experiments)? {
-        Some(contents) => call.begin(contents, inputs, checkpoint, cluster)?,
-        None => None,
-    };
-    let mut printing = Printing { wanted: !flags.output.json, started: false, failure: None };
-    for (index, constants) in experiments.iter().enumerate() {
-        let place = place(&call.report.file, constants, experiments.len());
-        call.run_experiment(constants, &place, experiments.len() - index)?;
-        saver.iter().try_for_each(|saver| saver.verify(index + 1 == experiments.len()))?;
-        if !printing.print_latest(&call.report) && outputs.is_empty() {
-            break;
-        }
-    }
-    if let Some(Err(error)) = saver.map(Saver::finish) {
-        call.fail(&error);
-    }
-    if flags.output.json {
-        printing.failure = terminal::print(report::json::whole(&call.report)).err();
-    }
-    call.write_outputs(&outputs);
-    printing.failure.map_or(Ok(call.exit), Err)
-}
-
-/// The text on standard output, which grows as experiments finish.
-struct Printing {
-    wanted: bool,
-    started: bool,
-    failure: Option<Error>,
-}
-
-impl Printing {
-    /// Says whether anyone still waits for standard output.
-    fn print_latest(&mut self, report: &Report) -> bool {
-        let Some(experiment) =
-            report.experiments.last().filter(|last| self.wanted && !last.refused)
-        else {
-            return true;
-        };
-        let text =
-            report::text::part(report, experiment, !std::mem::replace(&mut self.started, true));
-        terminal::print(text).unwrap_or_else(|error| {
-            self.failure = Some(error);
-            false
-        })
-    }
-}
-
-/// The files of results, and that of `-TF`.
-type Outputs = (Vec<(OutputFile, Format)>, Option<OutputFile>);
-
-fn prepare_outputs(
-    flags: &AnalyseFlags,
-    inputs: &Inputs,
-    checkpoint: Option<&Checkpoint>,
-    experiments: usize,
-) -> Result<Outputs, Error> {
-    let mut taken = vec![flags.model.path().to_owned()];
-    taken.extend(inputs.paths());
-    taken.extend(flags.execution.checkpoint.clone());
-    let may_overwrite =
-        |path: &Path| flags.output.overwrite || checkpoint.is_some_and(|it| it.has_written(path));
-    let prepared = flags.files()?.into_iter().map(|(path, format)| {
-        let file = OutputFile::prepare(path, may_overwrite(path), &taken)?;
-        taken.push(path.to_owned());
-        Ok((file, format))
+) -> Result<(), Error> {
+    let mut request = flags.request()?;
+    request.check()?;
+    let checkpoint = flags.execution.checkpoint.as_deref().map(|path| {
+        OutputFile::prepare(path, true, &flags.inputs()?)?;
+        Checkpoint::open(path)
     });
-    let results = prepared.collect::<Result<_, _>>()?;
-    let overwrite = flags.traces.trace_file.as_deref().is_some_and(may_overwrite);
-    Ok((results, flags.traces.prepare(overwrite, &taken, experiments)?))
+    let checkpoint = checkpoint.transpose()?;
+    let seed = request.seed.or(checkpoint.as_ref().and_then(Checkpoint::seed));
+    request.seed = Some(seed.unwrap_or_else(crate::analysis::draw_seed));
+    let outputs = Outputs::prepare(flags, &request, checkpoint, &mut host)?;
+    flags.output.mismatches()?.iter().for_each(|warning| messages.warning(warning));
+    host.command = replay::command(std::env::args_os().skip(1));
+    cluster.inspect(|cluster| cluster.place(&mut host, request.threads));
+    terminal::catch_signals(&host.interrupt)?;
+
+    let line = ProgressLine::new(host.start.unwrap_or_else(Instant::now));
+    let (request, outputs, host) = (&request, &outputs, &host);
+    let mut display = Display { flags, request, outputs, host, line, messages, has_printed: false };
+    let report = display.analyse(cluster);
+    display.line.clear();
+    let report = report?;
+    let ending = if flags.output.json { report.render(Format::Json) } else { report.summary() };
+    let printed = terminal::print(ending.unwrap_or_default());
+    outputs.write(&report, messages);
+    printed.map(drop)
 }
 
-impl Call<'_> {
-    /// Puts the model in the report, unless time is up first, and checks the call's names and values.
-    /// Gives the contents of its file.
-    fn read_model(
-        &mut self,
-        flags: &AnalyseFlags,
-        experiments: &[Constants],
-    ) -> Result<Option<Vec<u8>>, Error> {
-        let (path, file) = (flags.model.path().to_owned(), &self.report.file);
+impl Display<'_> {
+    fn analyse(&mut self, cluster: Option<&Cluster>) -> Result<Report, Error> {
+        let (path, request) = (self.flags.model.path()?, self.request);
+        let file = files::model_name(&path);
+        let supervisor = Supervisor::alone(self.host, request.timeout)?;
         let read = move || {
             let contents = files::read_model_bytes(&path)?;
-            Ok((Model::parse(&contents)?, contents))
+            Ok::<_, Error>((Model::parse(&contents)?, contents))
         };
-        let Some(read) = self.supervisor.run("reading the model", read)? else {
-            let cause = self.supervisor.cause_of_halt();
-            self.messages
-                .warning(&format!("{file}: {cause} ended the analysis before the model was read"));
-            return Ok(None);
-        };
-        let (model, contents) = read.map_err(|error| located(file, &error))?;
-        if model.select(&self.selection).map_err(|error| located(file, &error))?.is_empty() {
-            return Err(Error::usage(format!(
-                "{file}: the model has no properties; --formula gives one"
+        let read =
+            supervisor.run("reading the model", read, &mut |it| self.line.show(&it.to_string()))?;
+        let Some(read) = read else {
+            let cause = supervisor.cause_of_halt();
+            self.show(Event::Warning(&format!(
+                "{file}: {cause} ended the analysis before the model was read"
             )));
+            let report = Report::of_unread_model(file, request, self.host, cause);
+            self.print(report.render(Format::Text).filter(|_| !self.flags.output.json));
+            return Ok(report);
+        };
+        let (model, contents) = read.map_err(|error| error.at(&file))?;
+        let model = model.named(&file);
+        check_selection(&model, request)?;
+        match cluster {
+            Some(cluster) => cluster.brief(request, contents),
+            None => drop(contents),
         }
-        for (name, text) in experiments.iter().flatten() {
-            model
-                .document
-                .constant_value(name, text)
-                .map_err(|error| located(file, &Error::of_reader(error)))?;
+        let mut analysis =
+            Analysis::with_request(&model, request.clone()).hosted(self.host.clone());
+        if let Some(path) = &self.flags.execution.checkpoint {
+            analysis = analysis.checkpoint(path);
         }
-        self.report.model = Some(model);
-        Ok(Some(contents))
+        analysis.report_with(|event| match event {
+            Event::Started(index) => {
+                self.trace(&model, index).unwrap_or_else(|error| self.messages.error(&error))
+            }
+            _ => self.show(event),
+        })
     }
 
-    /// Takes up the checkpoint and sets the other ranks to work.
-    fn begin(
-        &mut self,
-        contents: Vec<u8>,
-        inputs: Inputs,
-        checkpoint: Option<Checkpoint>,
-        cluster: Option<&Cluster>,
-    ) -> Result<Option<Saver>, Error> {
-        let fingerprint = || Fingerprint::new(&contents, self.flags, &self.options);
-        let executor = &mut self.supervisor.executor;
-        let resume =
-            |checkpoint: Checkpoint| checkpoint.resume(fingerprint()?, executor, self.messages);
-        let saver = checkpoint.map(resume).transpose()?;
-        if let Some(cluster) = cluster {
-            cluster.brief(fingerprint()?, contents, inputs);
+    fn show(&mut self, event: Event) {
+        if let Event::Progress(progress) = event {
+            return self.line.show(&progress.to_string());
         }
-        Ok(saver)
+        self.line.clear();
+        match event {
+            Event::Note(note) => self.messages.note(note),
+            Event::Warning(warning) => self.messages.warning(warning),
+            Event::Error(error) => self.messages.error(error),
+            Event::Finished(report) => self.show_latest(report),
+            Event::Started(_) | Event::Progress(_) => {}
+        }
     }
 
-    /// Adds an experiment to the report. It gets its share of the time that is left for the
-    /// `remaining` experiments.
-    fn run_experiment(
-        &mut self,
-        constants: &Constants,
-        place: &str,
-        remaining: usize,
-    ) -> Result<(), Error> {
-        let start = Instant::now();
-        let loaded = self.load(constants)?;
-        let loading = start.elapsed();
-        let outcomes = match &loaded {
-            None => None,
-            Some(Ok(experiment)) => self.analyse(experiment, constants, place, remaining)?,
-            Some(Err(error))
-                if Exit::from(error) == Exit::WrongCall && self.report.experiments.is_empty() =>
+    fn show_latest(&mut self, report: &Report) {
+        let Some((place, outcomes)) = report.latest(self.request) else { return };
+        for outcome in outcomes {
+            let about = format!("{place}: property {}", quoted(outcome.property()));
+            if matches!(outcome.status(), Status::Error | Status::Unsupported) {
+                let advice = replay::advice(&outcome, &self.flags.model, self.request);
+                let message = outcome.message().unwrap_or("no result");
+                self.messages.error(&Error::model(format!("{about}: {message}{advice}")));
+            }
+            let width = self.request.width.filter(|_| !self.request.relative_width);
+            if self.request.rare.is_some()
+                && width.zip(outcome.estimate()).is_some_and(|(w, it)| w > it)
             {
-                return Err(located(place, error));
+                self.messages.note(&format!(
+                    "{about}: --width is absolute, and greater than the estimate; \
+                     --relative-width makes it a share of the value"
+                ));
             }
-            Some(Err(error)) => {
-                self.fail(&located(place, error));
-                Some(self.without_results(Status::Error, &error.to_string()))
-            }
-        };
-        let outcomes = outcomes.unwrap_or_else(|| {
-            let message = format!(
-                "{} ended the analysis before it had a result",
-                self.supervisor.cause_of_halt()
-            );
-            self.without_results(Status::Interrupted, &message)
-        });
-        self.report.experiments.push(ExperimentReport {
-            constants: constants.clone(),
-            loading_seconds: loading.as_secs_f64(),
-            seconds: (start.elapsed() - loading).as_secs_f64(),
-            refused: matches!(loaded, Some(Err(_))),
-            outcomes,
-        });
-        match loaded {
-            Some(Ok(experiment)) if self.plots => self.add_distributions(experiment),
-            _ => Ok(()),
+        }
+        let is_first = !std::mem::replace(&mut self.has_printed, true);
+        self.print((!self.flags.output.json).then(|| report.latest_text(is_first)));
+    }
+
+    /// The analysis stops if nobody waits for its results any more.
+    fn print(&mut self, text: Option<String>) {
+        let printed = terminal::print(text.unwrap_or_default());
+        let is_heard = printed.inspect_err(|error| self.messages.error(error)).unwrap_or(false);
+        if !is_heard && self.outputs.results.is_empty() {
+            self.host.interrupt.store(true, Ordering::Relaxed);
         }
     }
 
-    /// Gives the latest experiment's rewards their distributions, if there is time.
-    fn add_distributions(&mut self, experiment: Experiment) -> Result<(), Error> {
-        let is_detailed = self.report.experiments.len() <= report::page::MOST_DETAILED;
-        let Some(latest) = self.report.experiments.last_mut().filter(|_| is_detailed) else {
+    /// `-T` and `-TF`. What cannot be analysed is left for the analysis to report, and so is a fault.
+    fn trace(&mut self, model: &Model, index: usize) -> Result<(), Error> {
+        let as_text = self.flags.traces.is_printed();
+        if !as_text && self.outputs.runs.is_none() {
             return Ok(());
-        };
-        let (outcomes, mut options) = (latest.outcomes.clone(), self.options.clone());
-        options.search.recorder = None;
-        let work = move || report::page::distribution::added(outcomes, &experiment, &options);
-        if let Some(outcomes) = self.supervisor.run("sampling distributions", work)? {
-            latest.outcomes = outcomes;
         }
-        Ok(())
-    }
-
-    fn load(&mut self, constants: &Constants) -> Result<Option<Result<Experiment, Error>>, Error> {
-        let Some(model) = self.report.model.clone() else { return Ok(None) };
-        let (constants, selection) = (constants.clone(), self.selection.clone());
-        let mut search = self.options.search.clone();
-        let loaded = self.supervisor.run("checking the model", move || {
-            let experiment = model.experiment(&constants, &selection)?;
-            with_deep_stack(|| search.bind(&experiment.network)).map_err(Error::usage)?;
-            Ok((experiment, search))
-        })?;
-        Ok(loaded.map(|loaded| {
-            let experiment;
-            (experiment, self.options.search) = loaded?;
-            Ok(experiment)
-        }))
-    }
-
-    fn analyse(
-        &mut self,
-        experiment: &Experiment,
-        constants: &Constants,
-        place: &str,
-        remaining: usize,
-    ) -> Result<Option<Vec<Outcome>>, Error> {
-        let network = &experiment.network;
-        for warning in &network.warnings {
-            self.messages.warning(&format!("{}: {warning}", self.report.file));
+        self.line.clear();
+        let steps = self.request.max_run_length.filter(|&steps| steps > 0);
+        let trace =
+            Trace { runs: self.request.runs, steps, all_properties: true, ..Trace::default() };
+        let experiments = self.request.experiments.get(index).cloned().into_iter().collect();
+        let analysis =
+            Analysis::with_request(model, Request { experiments, ..self.request.clone() });
+        let mut traces = analysis.hosted(self.host.clone()).traces(&trace)?;
+        let mut out = io::stdout();
+        let text = as_text.then_some(&mut out as _);
+        match &self.outputs.runs {
+            Some(file) => file.write_with(|table| traces.write(text, Some(table)))?,
+            None => traces.write(text, None)?,
         }
-        if self.options.rare.tilt.is_saved && experiment.properties.len() > 1 {
-            return Err(Error::usage(
-                "--tilt-save writes one tilt; choose one property with --props",
-            ));
-        }
-        if self.options.settings.cdf {
-            require_one_reward(experiment)?;
-        }
-        let executor = self.supervisor.executor.share(1.0 / remaining as f64);
-        if let Some(runs) = self.flags.traces.request(&self.options, self.trace_file.as_ref())
-            && let Err(error) = trace::before_analysis(experiment, &self.options, &runs, &executor)
-        {
-            self.fail(&located(place, &error));
-        }
-        let (experiment, options) = (experiment.clone(), self.options.clone());
-        let outcomes = self
-            .supervisor
-            .run("compiling the model", move || experiment.analyse(&options, executor))?;
-        for outcome in outcomes.iter().flatten() {
-            let about = |message: &str| {
-                let advice = trace::advice(outcome, self.flags, constants, &self.options);
-                format!("{place}: property {}: {message}{advice}", quoted(&outcome.property))
-            };
-            if matches!(outcome.status, Status::Error | Status::Unsupported) {
-                self.fail(&Error::model(about(outcome.message.as_deref().unwrap_or("no result"))));
-            }
-        }
-        Ok(outcomes)
-    }
-
-    /// An outcome for each selected property whose name is known.
-    fn without_results(&self, status: Status, message: &str) -> Vec<Outcome> {
-        let mut names: Vec<_> = self
-            .selection
-            .properties
-            .iter()
-            .chain(&self.selection.formulas)
-            .map(String::as_str)
-            .collect();
-        if names.is_empty() {
-            names.extend(self.report.model.iter().flat_map(Model::properties));
-        }
-        names.into_iter().map(|name| Outcome::without_result(name, status, message)).collect()
-    }
-
-    fn fail(&mut self, error: &Error) {
-        self.messages.error(&error.to_string());
-        self.exit = self.exit.max(error.into());
-    }
-
-    /// Leaves the files as they are if every experiment was refused.
-    fn write_outputs(&mut self, outputs: &[(OutputFile, Format)]) {
-        if self.report.experiments.iter().all(|experiment| experiment.refused) {
-            return;
-        }
-        for (file, format) in outputs {
-            let text = match format {
-                Format::Text => Some(report::text::whole(&self.report)),
-                Format::Minimal => Some(report::modes::minimal(&self.report)),
-                Format::ModesJson => Some(report::modes::json(&self.report)),
-                Format::Page => {
-                    let words = std::env::args_os().skip(1).map(|it| it.to_string_lossy().into());
-                    Some(report::page::whole(&self.report, &words.collect::<Vec<_>>()))
-                }
-                Format::Cdf => report::cdf::csv(&self.report),
-                Format::Schedulers => {
-                    self.options.search.recorder.as_ref().and_then(|it| it.take())
-                }
-                Format::Tilt => super::parameters::text(&self.report),
-            };
-            match text.map(|text| file.write(&text)) {
-                Some(Ok(())) => {}
-                Some(Err(error)) => self.fail(&error),
-                None if *format == Format::Schedulers => self
-                    .messages
-                    .warning("no result is about a scheduler, so --save-scheduler wrote nothing"),
-                None if *format == Format::Tilt => self
-                    .messages
-                    .warning("the analysis gave no parameters, so --tilt-save wrote nothing"),
-                None => self
-                    .messages
-                    .warning("the analysis gave no distribution, so --cdf wrote nothing"),
-            }
-        }
+        terminal::print(if as_text { "\n" } else { "" }).map(drop)
     }
 }
 
-/// Readers take the rows of a `--cdf` file as one distribution.
-fn require_one_reward(experiment: &Experiment) -> Result<(), Error> {
+/// A file holds one tilt or one distribution.
+fn check_selection(model: &Model, request: &Request) -> Result<(), Error> {
+    let selection = request.selection();
+    let selected = model.select(&selection).map_err(|error| model.located(error))?.len();
+    if selected == 0 {
+        return Err(model.located(Error::usage("the model has no properties; --formula gives one")));
+    }
+    if request.keep_tilt && selected > 1 {
+        return Err(Error::usage("--tilt-save writes one tilt; choose one property with --props"));
+    }
+    let experiment =
+        request.distribution.then(|| model.experiment(&request.constants()[0], &selection));
+    let Some(Ok(experiment)) = experiment else { return Ok(()) };
     let rewards = experiment.properties.iter().filter(|&&index| experiment.is_reward(index));
     let names: Vec<_> =
         rewards.map(|&it| quoted(&experiment.network.properties[it].name)).collect();
@@ -375,5 +201,52 @@ fn require_one_reward(experiment: &Experiment) -> Result<(), Error> {
             "--cdf writes one distribution; choose one of {} with --props",
             names.join(", ")
         ))),
+    }
+}
+
+impl Outputs {
+    /// Checks that the files can be written, and tells the host of them.
+    fn prepare(
+        flags: &AnalyseFlags,
+        request: &Request,
+        checkpoint: Option<Checkpoint>,
+        host: &mut Host,
+    ) -> Result<Self, Error> {
+        let single = [
+            (request.distribution, "--cdf writes one distribution"),
+            (request.keep_tilt, "--tilt-save writes one tilt"),
+            (flags.traces.trace_file.is_some(), "-TF writes one table"),
+        ];
+        if let Some((_, why)) = single.iter().find(|it| it.0 && request.experiments.len() > 1) {
+            return Err(Error::usage(format!("{why}, so it takes one experiment")));
+        }
+        let mut taken: Vec<PathBuf> = flags.inputs()?;
+        taken.extend(flags.execution.checkpoint.clone());
+        let mut prepare = |path: &Path| {
+            let is_own = checkpoint.as_ref().is_some_and(|it| it.has_written(path));
+            let file = OutputFile::prepare(path, flags.output.overwrite || is_own, &taken)?;
+            taken.push(path.to_owned());
+            host.outputs.push(path.to_owned());
+            Ok::<_, Error>(file)
+        };
+        let results = flags.files()?.into_iter().map(|(path, format)| Ok((prepare(path)?, format)));
+        let results = results.collect::<Result<_, Error>>()?;
+        Ok(Self { results, runs: flags.traces.trace_file.as_deref().map(prepare).transpose()? })
+    }
+
+    /// Leaves the files as they are if every experiment was refused.
+    fn write(&self, report: &Report, messages: &mut Messages) {
+        for (file, format) in self.results.iter().filter(|_| !report.is_refused()) {
+            match report.render(*format) {
+                Some(text) => file.write(&text).unwrap_or_else(|error| messages.error(&error)),
+                None => messages.warning(match format {
+                    Format::Schedulers => {
+                        "no result is about a scheduler, so --save-scheduler wrote nothing"
+                    }
+                    Format::Tilt => "the analysis gave no parameters, so --tilt-save wrote nothing",
+                    _ => "the analysis gave no distribution, so --cdf wrote nothing",
+                }),
+            }
+        }
     }
 }

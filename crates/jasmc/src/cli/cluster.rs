@@ -1,26 +1,21 @@
 //! The program as one of several ranks. Rank 0 acts as it would alone, and the others only make runs.
 
-use std::ffi::OsString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use jasmc_executor::cluster::{Follower, Rank, Role};
-use jasmc_executor::{Executor, Settings, append, take};
-use jasmc_network::with_deep_stack;
+use jasmc_executor::{append, take};
+use jasmc_io::terminal::catch_signals;
+use jasmc_io::{Error, ErrorKind};
 use serde::{Deserialize, Serialize};
 
-use super::Exit;
-use super::files::Inputs;
-use super::fingerprint::Fingerprint;
-use super::flags::{self, AnalyseFlags, Command};
-use super::supervisor::catch_signals;
-use crate::{Error, Model};
+use crate::supervisor::Host;
+use crate::{Analysis, Model, Request};
 
 /// Where launchers put the number of processes. The first that is set counts: `mpirun` may itself
 /// run under `srun`.
-pub(super) const LAUNCHER_VARIABLES: [&str; 3] =
-    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
+const LAUNCHER_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"];
 
 /// This process among the ranks.
 pub(super) struct Cluster {
@@ -33,17 +28,18 @@ pub(super) struct Cluster {
 /// What rank 0 tells the others. They read neither files nor their own command line.
 #[derive(Serialize, Deserialize)]
 struct Briefing {
-    words: Vec<OsString>,
-    fingerprint: Fingerprint,
+    release: String,
+    /// The [`Request`] as JSON, with its seed.
+    request: String,
     model: Vec<u8>,
-    inputs: Inputs,
 }
 
 /// Does `work` unless this is a rank besides 0, which helps until rank 0 has done it.
-pub(super) fn lead(work: impl FnOnce(Option<&Cluster>) -> Exit) -> Result<Exit, Error> {
+pub(super) fn lead(work: impl FnOnce(Option<&Cluster>)) -> Result<(), Error> {
     let size = |name| Some((name, std::env::var(name).ok()?.parse::<usize>().ok()?));
     let Some((variable, ranks @ 2..)) = LAUNCHER_VARIABLES.into_iter().find_map(size) else {
-        return Ok(work(None));
+        work(None);
+        return Ok(());
     };
     let (cluster, relay) = join().map_err(|cause| {
         Error::usage(format!(
@@ -52,17 +48,15 @@ pub(super) fn lead(work: impl FnOnce(Option<&Cluster>) -> Exit) -> Result<Exit, 
         ))
     })?;
     let cluster = Arc::new(cluster);
-    let mut exit = Exit::Success;
     if let Role::Follower(follower) = cluster.rank.role.clone() {
         catch_signals(&cluster.rank.interrupt)?;
         let helper = std::thread::Builder::new().spawn(move || cluster.follow(&follower));
         helper.map_err(|error| Error::system(format!("cannot start a thread: {error}")))?;
     } else {
-        exit = work(Some(&cluster));
+        work(Some(&cluster));
         cluster.rank.leave();
     }
-    relay.join().map_err(|_| Error::system("MPI has failed"))?;
-    Ok(exit)
+    relay.join().map_err(|_| Error::system("MPI has failed"))
 }
 
 #[cfg(not(feature = "mpi"))]
@@ -79,7 +73,8 @@ fn join() -> Result<(Cluster, JoinHandle<()>), String> {
 
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let affinity = status.lines().filter(|line| line.starts_with("Cpus_allowed")).collect();
-    let on_failure = |cause: &str| super::Messages::default().error(cause);
+    let on_failure =
+        |cause: &str| jasmc_io::terminal::Messages::default().error(&Error::system(cause));
     let World { rank, index, cores, thread } =
         mpi::join(jasmc_io::values::all_cores(), affinity, on_failure)?;
     if cores.len() == 1 {
@@ -93,24 +88,24 @@ fn join() -> Result<(Cluster, JoinHandle<()>), String> {
 }
 
 impl Cluster {
-    pub fn rank(&self) -> &Rank {
-        &self.rank
+    /// Makes `host` this rank. `threads` are those that each rank is asked to use.
+    pub fn place(&self, host: &mut Host, threads: Option<usize>) {
+        host.role = Some(self.rank.role.clone());
+        host.interrupt = self.rank.interrupt.clone();
+        host.threads = Some(match threads {
+            Some(each) => (each, each * self.cores.len()),
+            None => (self.cores[self.index], self.cores.iter().sum()),
+        });
     }
 
-    /// The threads of this process, and those of all ranks together.
-    pub fn threads(cluster: Option<&Self>, flags: &AnalyseFlags) -> (usize, usize) {
-        match (cluster, flags.execution.threads) {
-            (Some(cluster), Some(each)) => (each, each * cluster.cores.len()),
-            (Some(cluster), None) => (cluster.cores[cluster.index], cluster.cores.iter().sum()),
-            (None, _) => (flags.execution.threads(), flags.execution.threads()),
-        }
-    }
-
-    /// Has the other ranks begin the analysis of this process's call. `model` is its file.
-    pub fn brief(&self, fingerprint: Fingerprint, model: Vec<u8>, inputs: Inputs) {
+    /// Has the other ranks begin the same analysis. `model` is its file.
+    pub fn brief(&self, request: &Request, model: Vec<u8>) {
         if let Role::Leader(leader) = &self.rank.role {
-            let (mut bytes, words) = (Vec::new(), std::env::args_os().skip(1).collect());
-            append(&mut bytes, &Briefing { words, fingerprint, model, inputs });
+            // Only rank 0 looks at the clock, and only it draws plots.
+            let request = Request { timeout: None, plots: false, ..request.clone() };
+            let request = serde_json::to_string(&request).expect("all keys are text");
+            let (mut bytes, release) = (Vec::new(), env!("CARGO_PKG_VERSION").to_owned());
+            append(&mut bytes, &Briefing { release, request, model });
             leader.brief(bytes);
         }
     }
@@ -127,26 +122,18 @@ impl Cluster {
     /// Goes through the experiments as rank 0 does. What is found, faults too, is its to report.
     fn analyse(&self, briefing: Vec<u8>) -> Result<(), Error> {
         let foreign = || Error::system("it runs another build of jasmc than rank 0");
-        let Briefing { words, fingerprint, model: contents, mut inputs } =
-            take(&mut &briefing[..]).ok_or_else(foreign)?;
+        let Briefing { release, request, model } = take(&mut &briefing[..]).ok_or_else(foreign)?;
         drop(briefing);
-        let Ok(Command::Simulate(flags)) = flags::parse(words) else { return Err(foreign()) };
-        let mut options = flags.options(&mut inputs)?;
-        options.settings.seed = fingerprint.seed;
-        if Fingerprint::new(&contents, &flags, &options)?.difference(&fingerprint).is_some() {
-            return Err(foreign());
+        let request = serde_json::from_str::<Request>(&request).ok();
+        let request =
+            request.filter(|_| release == env!("CARGO_PKG_VERSION")).ok_or_else(foreign)?;
+        let mut host = Host::default();
+        self.place(&mut host, request.threads);
+        // A signal to this rank reaches its work by way of rank 0.
+        host.interrupt = Arc::default();
+        match Analysis::with_request(&Model::parse(model)?, request).hosted(host).report() {
+            Err(error) if error.kind() == ErrorKind::System => Err(error),
+            _ => Ok(()),
         }
-        let (model, selection) = (Model::parse(contents)?, flags.selection()?);
-        let threads = Settings::with_threads(Self::threads(Some(self), &flags).0);
-        let settings = Settings { role: Some(self.rank.role.clone()), ..threads };
-        let executor = Executor::new(settings).map_err(Error::system)?;
-        for constants in flags.model.experiments()? {
-            if let Ok(experiment) = model.experiment(&constants, &selection)
-                && with_deep_stack(|| options.search.bind(&experiment.network)).is_ok()
-            {
-                experiment.analyse(&options, executor.clone());
-            }
-        }
-        Ok(())
     }
 }

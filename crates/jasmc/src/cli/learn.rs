@@ -7,18 +7,16 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueHint};
 use flate2::bufread::MultiGzDecoder;
 use jasmc_analysis::Interval;
+use jasmc_io::files::{self, MAX_MODEL_BYTES, OutputFile};
+use jasmc_io::terminal::{self, Messages};
+use jasmc_io::values::{fraction, one_of};
+use jasmc_io::{Error, number};
 use jasmc_learn::{DecimalMark, Encoding, Fit, Learner, Rate, Settings};
 use jasmc_network::printable;
 use serde_json::{Value, json};
 
-use super::files::{self, OutputFile};
-use jasmc_io::values::{fraction, one_of};
-use jasmc_io::number;
-use super::report::text::{aligned, field};
-use jasmc_io::terminal::{self, Messages};
-use super::{Exit, located};
-use crate::Error;
-use crate::model::{GZIP_MAGIC, MAX_MODEL_BYTES};
+use crate::model::GZIP_MAGIC;
+use crate::report::text::{aligned, field};
 
 /// The text shows no more rates than this, nor more values of a column.
 const MOST_RATES: usize = 200;
@@ -119,7 +117,7 @@ fn of_learner(error: jasmc_learn::Error) -> Error {
     }
 }
 
-pub(super) fn run(flags: &LearnFlags, messages: &mut Messages) -> Result<Exit, Error> {
+pub(super) fn run(flags: &LearnFlags, messages: &mut Messages) -> Result<(), Error> {
     let prepare = |path| OutputFile::prepare(path, flags.overwrite, &flags.traces);
     let output = flags.output.as_deref().map(prepare).transpose()?;
     let names: Vec<String> = flags.traces.iter().map(|path| files::model_name(path)).collect();
@@ -128,24 +126,24 @@ pub(super) fn run(flags: &LearnFlags, messages: &mut Messages) -> Result<Exit, E
         let source = open(path).map_err(|error| {
             Error::usage(format!("{name}: cannot read it: {}", files::cause(&error)))
         })?;
-        for warning in learner.read(source).map_err(|error| located(name, &of_learner(error)))? {
+        for warning in learner.read(source).map_err(|error| of_learner(error).at(name))? {
             messages.warning(&format!("{name}: {warning}"));
         }
     }
     let names = names.join(", ");
-    let here = |error| located(&names, &of_learner(error));
+    let here = |error| of_learner(error).at(&names);
     let mut fit = learner.fit(flags.confidence).map_err(here)?;
     flags.initial.iter().try_for_each(|state| fit.start_in(state)).map_err(here)?;
     if let Some((file, path)) = output.zip(flags.output.as_ref()) {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
         file.write(
             &fit.jani(&name, MAX_MODEL_BYTES as usize)
-                .ok_or_else(|| located(&names, &crate::model::too_large()))?,
+                .ok_or_else(|| files::too_large().at(&names))?,
         )?;
     }
     terminal::print(if flags.json { as_json(&fit) } else { as_text(&fit, &names, flags) })?;
     fit.warnings().iter().for_each(|warning| messages.warning(warning));
-    Ok(Exit::Success)
+    Ok(())
 }
 
 fn open(path: &Path) -> io::Result<Box<dyn Read>> {

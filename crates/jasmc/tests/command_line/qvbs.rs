@@ -141,7 +141,10 @@ fn the_files_of_the_first_release_keep_their_rows() {
         folder.run(&format!("{ONE_CASE} --timeout 2 -J 1 -o {name} -o r.json")).success();
         let file: Value = serde_json::from_str(&folder.read("r.json")).unwrap();
         let released: Value = serde_json::from_str(&fixture("crowds.json")).unwrap();
-        assert_eq!((&file["rows"][0]["model"], &file["rows"][2]), (&json!("retry.jani"), &Value::Null));
+        assert_eq!(
+            (&file["rows"][0]["model"], &file["rows"][2]),
+            (&json!("retry.jani"), &Value::Null)
+        );
         assert_eq!(file["rows"][1], released["rows"][0]);
     }
 }

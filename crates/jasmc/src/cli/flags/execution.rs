@@ -5,32 +5,25 @@ use std::time::Duration;
 
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
-use jasmc_analysis::{Engine, Request};
-use jasmc_numeric::GeneratorKind;
+use jasmc_io::values::{count, one_of, positive_count, seconds, threads};
 use jasmc_sim::Passes;
 
-use jasmc_io::values::{count, one_of, positive_count, seconds};
-use crate::analysis::{all_cores, draw_seed};
-use jasmc_io::values::MAX_THREADS;
-
-const ENGINES: &[(&str, Engine)] = &[("jit", Engine::Jit), ("vm", Engine::Vm)];
-const GENERATORS: &[(&str, GeneratorKind)] =
-    &[("Xoshiro", GeneratorKind::Xoshiro), ("MersenneTwister", GeneratorKind::MersenneTwister)];
+use crate::{Engine, Generator, Request};
 
 #[derive(Args)]
 #[command(next_help_heading = "Runs")]
 pub(in crate::cli) struct ExecutionFlags {
     /// Stop and report this long after the start of the process
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
-    pub timeout: Option<Duration>,
+    timeout: Option<Duration>,
 
     /// The number of threads; it never changes a result [default: all cores]
     #[arg(short = 'J', long, value_name = "N", value_parser = threads, allow_negative_numbers = true)]
-    pub threads: Option<usize>,
+    threads: Option<usize>,
 
     /// The seed that repeats a result [default: drawn, and printed]
     #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
-    pub seed: Option<u64>,
+    seed: Option<u64>,
 
     /// Save progress to this file, and go on from it if it exists
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
@@ -40,7 +33,8 @@ pub(in crate::cli) struct ExecutionFlags {
     #[arg(long, value_name = "STEPS", value_parser = count, allow_negative_numbers = true)]
     max_run_length: Option<u64>,
 
-    /// End a run at --max-run-length instead
+    /// End a run at --max-run-length instead. For a probability, such a run counts as half a success
+    /// in the estimate, and the interval allows for both outcomes
     #[arg(long)]
     max_run_length_as_end: bool,
 
@@ -50,31 +44,29 @@ pub(in crate::cli) struct ExecutionFlags {
 }
 
 impl ExecutionFlags {
-    pub fn threads(&self) -> usize {
-        self.threads.unwrap_or_else(all_cores)
-    }
-
-    pub fn apply(&self, options: &mut Request) {
-        options.settings.seed = self.seed.unwrap_or_else(draw_seed);
-        options.settings.max_run_length = self.max_run_length.filter(|&steps| steps > 0);
-        options.settings.max_run_length_as_end = self.max_run_length_as_end;
-        options.settings.batch_size = self.batch_size;
+    pub fn apply(&self, request: &mut Request) {
+        request.timeout = self.timeout.map(|timeout| timeout.as_secs_f64());
+        request.threads = self.threads;
+        request.seed = self.seed;
+        request.max_run_length = self.max_run_length;
+        request.max_run_length_as_end = self.max_run_length_as_end;
+        request.batch_size = self.batch_size;
     }
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Compiler")]
 pub(in crate::cli) struct CompilerFlags {
-    /// Native code or the interpreter; it never changes a result
-    #[arg(long, value_parser = one_of(ENGINES), ignore_case = true, default_value = "jit")]
-    engine: Engine,
+    /// Native code or the interpreter; it never changes a result [default: jit]
+    #[arg(long, value_parser = one_of(Engine::NAMED), ignore_case = true)]
+    engine: Option<Engine>,
 
-    /// The generator of random numbers
-    #[arg(long, value_name = "NAME", value_parser = one_of(GENERATORS), ignore_case = true)]
-    #[arg(default_value = "Xoshiro")]
-    rng: GeneratorKind,
+    /// The generator of random numbers [default: Xoshiro]
+    #[arg(long, value_name = "NAME", value_parser = one_of(Generator::NAMED), ignore_case = true)]
+    rng: Option<Generator>,
 
-    /// Allow leaving out range checks; never a memory fault
+    /// Has no effect, and is accepted for scripts written for modes: jasmc always keeps the range
+    /// checks that it cannot prove needless
     #[arg(long = "unsafe")]
     unchecked: bool,
 
@@ -85,11 +77,9 @@ pub(in crate::cli) struct CompilerFlags {
 }
 
 impl CompilerFlags {
-    pub fn apply(&self, options: &mut Request) {
-        options.settings.engine = self.engine;
-        options.settings.generator = self.rng;
-        options.settings.unchecked = self.unchecked;
-        options.settings.without_passes =
-            self.without_pass.iter().map(|name| name.to_lowercase()).collect();
+    pub fn apply(&self, request: &mut Request) {
+        request.engine = self.engine;
+        request.generator = self.rng;
+        request.without_passes.clone_from(&self.without_pass);
     }
 }

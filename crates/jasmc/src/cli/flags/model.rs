@@ -2,11 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
+use jasmc_io::Error;
 
-use super::constants::{self, Constants};
-use crate::Error;
-use crate::model::Selection;
+use crate::Request;
+
+/// The variable that names a local copy of the benchmark set.
+const BENCHMARK_SET: &str = "JASMC_QVBS";
 
 #[derive(Args)]
 #[command(next_help_heading = "Model and properties")]
@@ -16,8 +19,13 @@ pub(in crate::cli) struct ModelFlags {
     #[arg(help_heading = None)]
     model: Option<PathBuf>,
 
-    /// Values of open constants, as "N=16, p=0.5". Each -E is one experiment, and a range
-    /// FIRST:STEP:LAST makes one for each of its values
+    /// Has no effect, and is accepted for scripts written for modes: a model's content tells its format
+    #[arg(short = 'I', value_name = "FORMAT", ignore_case = true, hide = true)]
+    #[arg(value_parser = PossibleValuesParser::new(["JANI", "Modest", "PRISM"]))]
+    input_format: Option<String>,
+
+    /// Values of open constants, as "N=16, p=0.5". Each -E is one experiment. A list {2,4,8}, a range
+    /// FIRST:STEP:LAST or a logarithmic range FIRST:*FACTOR:LAST makes one for each of its values
     #[arg(short = 'E', long = "experiment", value_name = "CONSTANTS")]
     experiments: Vec<String>,
 
@@ -31,20 +39,31 @@ pub(in crate::cli) struct ModelFlags {
 }
 
 impl ModelFlags {
-    pub fn path(&self) -> &Path {
-        self.model.as_deref().expect("clap requires the model")
+    /// The model's file. `qcomp://NAME` stands for one in the local copy of the benchmark set.
+    pub fn path(&self) -> Result<PathBuf, Error> {
+        let given = self.model.as_deref().expect("clap requires the model");
+        let Some(name) = given.to_str().and_then(|text| text.strip_prefix("qcomp://")) else {
+            return Ok(given.to_owned());
+        };
+        let advice = format!(
+            "jasmc downloads nothing; set {BENCHMARK_SET} to the folder of a copy of the benchmark set"
+        );
+        let folder = std::env::var_os(BENCHMARK_SET).ok_or(Error::usage(advice));
+        folder
+            .and_then(|it| jasmc_qvbs::find_model(Path::new(&it), name))
+            .map_err(|error| error.at(given.display()))
     }
 
-    pub fn experiments(&self) -> Result<Vec<Constants>, Error> {
-        constants::experiments(&self.experiments)
-    }
-
-    pub fn selection(&self) -> Result<Selection, Error> {
+    /// A request with the experiments and the properties.
+    pub fn request(&self) -> Result<Request, Error> {
         let names = self.props.iter().flat_map(|list| list.split(',')).map(str::trim);
         let properties: Vec<_> = names.filter(|name| !name.is_empty()).map(str::to_owned).collect();
         if properties.is_empty() && !self.props.is_empty() {
             return Err(Error::usage("--props names no property"));
         }
-        Ok(Selection { properties, formulas: self.formulas.clone(), importance: None })
+        let mut request =
+            Request { properties, formulas: self.formulas.clone(), ..Request::default() };
+        self.experiments.iter().try_for_each(|text| request.add_experiments(text))?;
+        Ok(request)
     }
 }

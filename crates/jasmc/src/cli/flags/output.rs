@@ -4,31 +4,24 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::{ArgAction, Args, ValueHint};
-use jasmc_analysis::Request;
-
+use jasmc_io::Error;
 use jasmc_io::values::look_up;
-use crate::Error;
 
-/// The form of a file of results.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::cli) enum Format {
-    Text,
-    Minimal,
-    /// The nesting that readers of modes' files expect.
-    ModesJson,
-    /// A reward's distribution.
-    Cdf,
-    /// The schedulers of the results.
-    Schedulers,
-    /// HTML with plots.
-    Page,
-    /// The parameters of a tilt.
-    Tilt,
-}
+use crate::{Format, Request};
 
-const RESULT_FORMATS: &[(&str, Format)] =
-    &[("Text", Format::Text), ("Minimal", Format::Minimal), ("Json", Format::ModesJson)];
-const CDF_FORMATS: &[(&str, Format)] = &[("CSV", Format::Cdf)];
+const RESULT_FORMATS: &[(&str, Format)] = &[
+    ("Text", Format::Text),
+    ("Minimal", Format::Minimal),
+    ("Json", Format::ModesJson),
+    ("CSV", Format::Csv),
+];
+const CDF_FORMATS: &[(&str, Format)] = &[("CSV", Format::Distribution)];
+/// Endings that promise a format, each with the flag that writes it.
+const ENDINGS: &[(&str, &[Format], &str)] = &[
+    ("csv", &[Format::Csv, Format::Distribution], "-O FILE CSV"),
+    ("json", &[Format::ModesJson], "-O FILE Json"),
+    ("html", &[Format::Html], "--report FILE"),
+];
 
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
@@ -37,7 +30,7 @@ pub(in crate::cli) struct OutputFlags {
     #[arg(long, conflicts_with = "trace")]
     pub json: bool,
 
-    /// Also write the results to a file, as Text (the default), Minimal or Json
+    /// Also write the results to a file, as Text (the default), Minimal, Json or CSV
     #[arg(short = 'O', long, num_args = 1..=2, value_names = ["FILE", "FORMAT"])]
     #[arg(action = ArgAction::Set, value_hint = ValueHint::FilePath)]
     output: Vec<OsString>,
@@ -49,7 +42,7 @@ pub(in crate::cli) struct OutputFlags {
 
     /// Write a report with plots, as one HTML file that needs no network
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
-    pub report: Option<PathBuf>,
+    report: Option<PathBuf>,
 
     /// Allow overwriting these files
     #[arg(short = 'Y', long)]
@@ -57,7 +50,30 @@ pub(in crate::cli) struct OutputFlags {
 
     /// Add diagnostics: steps, speed, and the workings of each method
     #[arg(short = 'D', long)]
-    pub diagnostics: bool,
+    diagnostics: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Traces")]
+pub(in crate::cli) struct TraceOutputFlags {
+    /// Print runs step by step: as many as -N says, or one
+    #[arg(short = 'T', long)]
+    trace: bool,
+
+    /// Write those runs to a CSV file, as jasmc learn reads it; also -TF
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub trace_file: Option<PathBuf>,
+
+    /// Has no effect, and is accepted for scripts written for modes: a trace always shows the time
+    /// of each step
+    #[arg(long, hide = true)]
+    trace_delays: bool,
+}
+
+impl TraceOutputFlags {
+    pub fn is_printed(&self) -> bool {
+        self.trace
+    }
 }
 
 impl OutputFlags {
@@ -70,10 +86,25 @@ impl OutputFlags {
             let unknown = |hint| Error::usage(format!("{flag} has no format {name:?}{hint}"));
             Ok((Path::new(&values[0]), look_up(&name, formats).map_err(unknown)?))
         });
-        files.chain(self.report.as_deref().map(|path| Ok((path, Format::Page)))).collect()
+        files.chain(self.report.as_deref().map(|path| Ok((path, Format::Html)))).collect()
     }
 
-    pub fn apply(&self, options: &mut Request) {
-        options.settings.cdf = !self.cdf.is_empty();
+    /// A warning for each file whose ending suggests another format than the one written.
+    pub fn mismatches(&self) -> Result<Vec<String>, Error> {
+        let mismatch = |(path, format): (&Path, Format)| {
+            let ending = path.extension()?;
+            let (name, formats, flag) =
+                ENDINGS.iter().find(|it| ending.eq_ignore_ascii_case(it.0))?;
+            let (path, name) = (path.display(), name.to_uppercase());
+            (!formats.contains(&format))
+                .then(|| format!("{path} will not hold {name}; {flag} writes that"))
+        };
+        Ok(self.files()?.into_iter().filter_map(mismatch).collect())
+    }
+
+    pub fn apply(&self, request: &mut Request) {
+        request.distribution = !self.cdf.is_empty();
+        request.plots = self.report.is_some();
+        request.diagnostics = self.diagnostics;
     }
 }

@@ -1,36 +1,22 @@
 //! The methods for rare events.
 
 use clap::Args;
-use jasmc_analysis::Request;
-use jasmc_analysis::rare::{GivenImportance, Levels, RareMethod, SplittingMethod};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use jasmc_io::Error;
+use jasmc_io::values::{count, look_up, positive};
 use jasmc_network::quoted;
 
-use jasmc_io::values::{count, look_up, one_of, positive};
-use crate::Error;
-
-const METHODS: &[(&str, RareMethod)] = &[
-    ("Auto", RareMethod::Auto),
-    ("Restart", RareMethod::Splitting(SplittingMethod::Restart)),
-    ("FixedEffort", RareMethod::Splitting(SplittingMethod::FixedEffort)),
-    ("FixedSuccess", RareMethod::Splitting(SplittingMethod::FixedSuccess)),
-    ("AdaptiveLevels", RareMethod::Splitting(SplittingMethod::AdaptiveLevels)),
-    ("CrossEntropy", RareMethod::CrossEntropy),
-];
-
-/// Each run of a level keeps a state in memory.
-const MAX_EFFORT: u64 = 10_000_000;
-/// Its inverse is the weight of a run, which a double must hold.
-const MAX_PRODUCT: f64 = 1e300;
+use crate::{Importance, Levels, RareMethod, Request};
 
 #[derive(Args)]
 #[command(next_help_heading = "Rare events")]
 pub(in crate::cli) struct RareFlags {
     /// The method for rare events; the width is then 10% unless one is given
-    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), ignore_case = true)]
+    #[arg(long, value_name = "METHOD", value_parser = method(), ignore_case = true)]
     rare: Option<RareMethod>,
 
     /// The runs that are to reach each level, or those of a round of cross-entropy [default: chosen for the model]
-    #[arg(long, value_name = "N", value_parser = effort, requires = "rare")]
+    #[arg(long, value_name = "N", value_parser = count, requires = "rare")]
     #[arg(allow_negative_numbers = true)]
     rare_effort: Option<u64>,
 
@@ -41,7 +27,7 @@ pub(in crate::cli) struct RareFlags {
 
     /// The importance function for splitting, as an expression [default: derived from the property]
     #[arg(long, value_name = "EXPRESSION", requires = "rare", allow_hyphen_values = true)]
-    pub ifun: Option<String>,
+    ifun: Option<String>,
 
     /// The importance function is this property, a state expression from MIN to MAX
     #[arg(long, value_names = ["NAME", "MIN", "MAX"], num_args = 3, requires = "rare")]
@@ -49,40 +35,28 @@ pub(in crate::cli) struct RareFlags {
     ifun_prop: Vec<String>,
 }
 
-fn effort(text: &str) -> Result<u64, String> {
-    let allowed = count(text).ok().filter(|effort| (2..=MAX_EFFORT).contains(effort));
-    allowed.ok_or_else(|| format!("it must be a whole number from 2 to {MAX_EFFORT}"))
+/// modes' `WeightedFixedEffort` gives harder levels more runs, as our `FixedEffort` always does.
+fn method() -> impl TypedValueParser<Value = RareMethod> {
+    const WEIGHTED: &str = "WeightedFixedEffort";
+    let names = RareMethod::NAMED.iter().map(|it| PossibleValue::new(it.0));
+    PossibleValuesParser::new(names.chain([PossibleValue::new(WEIGHTED).hide(true)]))
+        .map(|name| name.parse().unwrap_or(RareMethod::FixedEffort))
 }
 
 impl RareFlags {
-    /// Call it after the statistics' flags are applied.
-    pub fn apply(&self, options: &mut Request) -> Result<(), Error> {
-        options.rare.method = self.rare;
-        options.rare.effort = self.rare_effort;
-        options.settings.relative |= self.rare.is_some()
-            && options.settings.width.is_none()
-            && options.settings.runs.is_none();
-        options.rare.levels =
-            levels(&self.levels).map_err(|cause| Error::usage(format!("--levels: {cause}")))?;
-        options.rare.importance = self.importance()?;
-        let is_adaptive = self.rare == Some(RareMethod::Splitting(SplittingMethod::AdaptiveLevels));
-        if !self.levels.is_empty() && (is_adaptive || self.rare == Some(RareMethod::CrossEntropy)) {
-            return Err(Error::usage(
-                "--levels needs --rare Restart, FixedEffort, FixedSuccess or Auto",
-            ));
-        }
-        Ok(())
-    }
-
-    fn importance(&self) -> Result<Option<GivenImportance>, Error> {
-        let [name, least, greatest] = &self.ifun_prop[..] else {
-            return Ok(self.ifun.clone().map(|name| GivenImportance { name, range: None }));
+    pub fn apply(&self, request: &mut Request) -> Result<(), Error> {
+        request.rare = self.rare;
+        request.rare_effort = self.rare_effort;
+        let levels = self.levels.split_first().map(|(choice, value)| levels(choice, value));
+        request.levels = levels.transpose().map_err(|cause| Error::usage(cause).at("--levels"))?;
+        request.importance = match &self.ifun_prop[..] {
+            [name, least, greatest] => {
+                let [least, greatest] = [least, greatest].map(|it| number(it).unwrap_or(f64::NAN));
+                Some(Importance::Property(name.clone(), least, greatest))
+            }
+            _ => self.ifun.clone().map(Importance::Expression),
         };
-        let range =
-            number(least).zip(number(greatest)).filter(|(least, greatest)| least < greatest);
-        let wrong =
-            || Error::usage("--ifun-prop: MIN and MAX must be numbers, and MIN the smaller");
-        Ok(Some(GivenImportance { name: name.clone(), range: Some(range.ok_or_else(wrong)?) }))
+        Ok(())
     }
 }
 
@@ -90,7 +64,7 @@ fn number(text: &str) -> Option<f64> {
     text.trim().parse().ok().filter(|number: &f64| number.is_finite())
 }
 
-fn levels(words: &[String]) -> Result<Levels, String> {
+fn levels(choice: &str, value: &[String]) -> Result<Levels, String> {
     type Reader = fn(&str) -> Result<Levels, String>;
     const CHOICES: &[(&str, (Option<&str>, Reader))] = &[
         ("ExpectedSuccess", (None, |_| Ok(Levels::ExpectedSuccess))),
@@ -98,7 +72,6 @@ fn levels(words: &[String]) -> Result<Levels, String> {
         ("StaticWidth", (Some("2"), static_width)),
         ("Manual", (Some("\"1:4, 2:4\""), manual)),
     ];
-    let Some((choice, value)) = words.split_first() else { return Ok(Levels::default()) };
     let (example, read) = look_up(choice, CHOICES)
         .map_err(|hint| format!("there is no choice {}{hint}", quoted(choice)))?;
     match (example, value) {
@@ -117,20 +90,11 @@ fn static_width(text: &str) -> Result<Levels, String> {
 
 fn manual(text: &str) -> Result<Levels, String> {
     let level = |pair: &str| {
-        let level = pair.split_once(':').and_then(|(threshold, factor)| {
-            number(threshold).zip(count(factor).ok().filter(|it| (1..=MAX_EFFORT).contains(it)))
-        });
+        let level =
+            pair.split_once(':').and_then(|(at, factor)| number(at).zip(count(factor).ok()));
         level.ok_or_else(|| {
-            let pair = quoted(pair.trim());
-            format!("{pair} must be THRESHOLD:FACTOR, with a whole factor from 1 to {MAX_EFFORT}")
+            format!("{} must be THRESHOLD:FACTOR, with a whole factor", quoted(pair.trim()))
         })
     };
-    let levels: Vec<_> = text.split(',').map(level).collect::<Result<_, _>>()?;
-    if !levels.is_sorted_by(|a, b| a.0 < b.0) {
-        return Err("the thresholds must be in ascending order".to_owned());
-    }
-    if levels.iter().map(|level| level.1 as f64).product::<f64>() > MAX_PRODUCT {
-        return Err(format!("the product of the factors must be at most {MAX_PRODUCT:e}"));
-    }
-    Ok(Levels::Manual(levels))
+    text.split(',').map(level).collect::<Result<_, _>>().map(Levels::Manual)
 }

@@ -1,25 +1,10 @@
 //! When to stop, and what to claim.
 
 use clap::Args;
-use jasmc_analysis::{Request, Statistics};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use jasmc_io::values::{fraction, one_of, positive, positive_count, size};
 
-use jasmc_io::values::{fraction, one_of, positive, positive_count};
-use crate::Error;
-
-const METHODS: &[(&str, Statistics)] = &[
-    ("Okamoto", Statistics::Okamoto),
-    ("Adaptive", Statistics::Adaptive),
-    ("ClopperPearson", Statistics::ClopperPearson),
-    ("AgrestiCoull", Statistics::AgrestiCoull),
-    ("Robbins", Statistics::Robbins),
-    ("ChowRobbins", Statistics::ChowRobbins),
-    ("Hoeffding", Statistics::Hoeffding),
-    ("DKW", Statistics::Dkw),
-    ("BIET", Statistics::Biet),
-    ("SPRT", Statistics::Sprt),
-    ("SSP", Statistics::Ssp),
-    ("BHT", Statistics::Bht),
-];
+use crate::{Method, Numerical, Request};
 
 #[derive(Args)]
 #[command(next_help_heading = "Statistics")]
@@ -41,8 +26,9 @@ pub(in crate::cli) struct StatisticsFlags {
     #[arg(allow_negative_numbers = true)]
     confidence: Option<f64>,
 
-    /// The statistical method [default: chosen for each property]
-    #[arg(long, value_name = "METHOD", value_parser = one_of(METHODS), ignore_case = true)]
+    /// The statistical method; CI is the confidence interval that suits each property [default:
+    /// chosen for each property]
+    #[arg(long, alias = "statistical", value_name = "METHOD", value_parser = method(), ignore_case = true)]
     statistics: Option<Statistics>,
 
     /// The Beta prior of BIET and BHT [default: 1,1]
@@ -56,6 +42,23 @@ pub(in crate::cli) struct StatisticsFlags {
     /// Give each property runs of its own
     #[arg(long)]
     independent: bool,
+
+    /// Whether bounds from explored states may give the interval, instead of runs [default: Auto]
+    #[arg(long, value_name = "WHEN", value_parser = one_of(Numerical::NAMED), ignore_case = true)]
+    numerical: Option<Numerical>,
+
+    /// The memory for explored states, such as 500M or 4G [default: 1G]
+    #[arg(long, value_name = "SIZE", value_parser = size, allow_negative_numbers = true)]
+    memory: Option<u64>,
+}
+
+/// A method, or `None` for `CI`.
+#[derive(Clone, Copy)]
+struct Statistics(Option<Method>);
+
+fn method() -> impl TypedValueParser<Value = Statistics> {
+    let names = Method::NAMED.iter().map(|it| it.0).chain(["CI"]);
+    PossibleValuesParser::new(names).map(|name| Statistics(name.parse().ok()))
 }
 
 fn prior(text: &str) -> Result<(f64, f64), String> {
@@ -64,20 +67,17 @@ fn prior(text: &str) -> Result<(f64, f64), String> {
 }
 
 impl StatisticsFlags {
-    pub fn apply(&self, options: &mut Request) -> Result<(), Error> {
-        if self.prior.is_some()
-            && !matches!(self.statistics, Some(Statistics::Biet | Statistics::Bht))
-        {
-            return Err(Error::usage("--prior needs --statistics BIET or BHT"));
-        }
-        options.settings.runs = self.runs;
-        options.settings.width = self.width;
-        options.settings.relative = self.relative_width;
-        options.settings.confidence = self.confidence;
-        options.settings.statistics = self.statistics;
-        options.settings.prior = self.prior;
-        options.settings.quantile = self.quantile;
-        options.independent = self.independent;
-        jasmc_analysis::rules::check_settings(&options.settings).map_err(Error::usage)
+    pub fn apply(&self, request: &mut Request) {
+        request.runs = self.runs;
+        request.width = self.width;
+        request.relative_width = self.relative_width;
+        request.confidence = self.confidence;
+        request.method = self.statistics.and_then(|it| it.0);
+        request.prior = self.prior;
+        request.quantile = self.quantile;
+        request.independent = self.independent;
+        let asks_for_runs = matches!(self.statistics, Some(Statistics(None)));
+        request.numerical = self.numerical.or(asks_for_runs.then_some(Numerical::Off));
+        request.memory = self.memory;
     }
 }

@@ -20,7 +20,12 @@ pub(super) fn normalise(words: Vec<OsString>, grammar: &clap::Command) -> Vec<Os
         let long = ONE_DASH.iter().find(|(short, _)| word == short);
         let mut word = long.map_or_else(|| word.clone(), |(_, long)| long.into());
         rest = after;
-        if let [value, next, ..] = after
+        // The form of a trace. Ours always has the time and the values of all variables.
+        if word == "-T"
+            && after.first().is_some_and(|it| it.eq_ignore_ascii_case("ContinuousCoordinates"))
+        {
+            rest = &after[1..];
+        } else if let [value, next, ..] = after
             && has_optional_second_value(&word, grammar)
             && !value.as_encoded_bytes().starts_with(b"-")
             && looks_like_a_model(next)

@@ -1,9 +1,11 @@
 //! A reward's distribution as CSV. It holds numbers only, so no cell can become a formula.
 
-use super::{Report, number};
+use jasmc_io::number;
+
+use super::Report;
 
 /// `None` if no outcome has a distribution.
-pub(in crate::cli) fn csv(report: &Report) -> Option<String> {
+pub(crate) fn csv(report: &Report) -> Option<String> {
     let mut outcomes = report.experiments.iter().flat_map(|experiment| &experiment.outcomes);
     let outcome = outcomes.find(|outcome| !outcome.distribution.is_empty())?;
     let mut text = "value,probability,cumulative,cumulative_lower,cumulative_upper\n".to_owned();

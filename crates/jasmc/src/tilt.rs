@@ -1,22 +1,18 @@
 //! The file of a tilt's parameters: `{"format": 1, "tilt": "Rates", "factors": {NAME: FACTOR}}`.
 
-use std::path::Path;
-
-use jasmc_analysis::Datum;
-use jasmc_analysis::rare::{TiltKind, TiltSettings};
+use jasmc_analysis::rare::TiltSettings;
+use jasmc_analysis::{Datum, Outcome};
+use jasmc_io::values::look_up;
 use jasmc_network::quoted;
 use serde_json::{Map, Value, json};
 
-use super::files::Inputs;
-use jasmc_io::values::look_up;
-use super::report::Report;
-use crate::Error;
+use crate::choices::Tilt;
 
 const FORMAT: u64 = 1;
 const MAX_BYTES: usize = 16 << 20;
 
 /// A factor with its name, if it is one.
-pub(super) fn checked(name: &str, factor: Option<f64>) -> Result<(String, f64), String> {
+pub(crate) fn checked(name: &str, factor: Option<f64>) -> Result<(String, f64), String> {
     let (name, range) = (name.to_owned(), TiltSettings::FACTORS);
     match factor.filter(|factor| range.contains(factor)) {
         Some(factor) => Ok((name, factor)),
@@ -29,11 +25,7 @@ pub(super) fn checked(name: &str, factor: Option<f64>) -> Result<(String, f64), 
     }
 }
 
-pub(super) fn read(path: &Path, inputs: &mut Inputs) -> Result<TiltSettings, Error> {
-    parse(inputs.text(path)?).map_err(|cause| Error::usage(format!("{}: {cause}", path.display())))
-}
-
-fn parse(text: &str) -> Result<TiltSettings, String> {
+pub(crate) fn parse(text: &str) -> Result<(Tilt, Vec<(String, f64)>), String> {
     if text.len() > MAX_BYTES {
         return Err(format!("a file of parameters has at most {} MB", MAX_BYTES >> 20));
     }
@@ -48,18 +40,13 @@ fn parse(text: &str) -> Result<TiltSettings, String> {
         return Err(format!("it has format {format}, and this version reads format {FORMAT}"));
     }
     let unknown = |hint| format!("there is no tilt {}{hint}", quoted(kind));
-    let kind = Some(look_up(kind, TiltKind::NAMED).map_err(unknown)?);
+    let kind = look_up(kind, Tilt::NAMED).map_err(unknown)?;
     let factors = factors.iter().map(|(name, factor)| checked(name, factor.as_f64()));
-    Ok(TiltSettings {
-        kind,
-        factors: factors.collect::<Result<_, _>>()?,
-        ..TiltSettings::default()
-    })
+    Ok((kind, factors.collect::<Result<_, _>>()?))
 }
 
 /// The file for the first outcome that has parameters.
-pub(super) fn text(report: &Report) -> Option<String> {
-    let mut outcomes = report.experiments.iter().flat_map(|experiment| &experiment.outcomes);
+pub(crate) fn text<'a>(mut outcomes: impl Iterator<Item = &'a Outcome>) -> Option<String> {
     outcomes.find_map(|outcome| {
         let table = outcome.tables.iter().find(|table| table.title == TiltSettings::TABLE)?;
         let detail = outcome.details.iter().find(|detail| detail.label == "Tilt")?;

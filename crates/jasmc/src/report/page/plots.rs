@@ -2,9 +2,10 @@
 
 use jasmc_analysis::rare::TiltSettings;
 use jasmc_analysis::{CdfPoint, Datum, Interval, Outcome, Snapshot, Table};
+use jasmc_io::number;
 
+use crate::report::text;
 use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
-use crate::cli::report::{number, text};
 
 /// A distribution is drawn with at most this many steps.
 const MOST_STEPS: usize = 600;

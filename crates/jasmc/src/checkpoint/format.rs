@@ -7,11 +7,11 @@
 use std::io::{self, BufRead, Read};
 
 use jasmc_executor::{Journal, append, digest, take};
+use jasmc_io::files::cause;
 use jasmc_network::printable;
 use serde::{Deserialize, Serialize};
 
-use crate::cli::files::cause;
-use crate::cli::fingerprint::Fingerprint;
+use super::fingerprint::Fingerprint;
 
 const MAGIC: &str = "jasmc checkpoint, format ";
 const FORMAT: &str = "1";

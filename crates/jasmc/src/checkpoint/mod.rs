@@ -1,5 +1,6 @@
 //! `--checkpoint`: reads the executor's journal from a file, and keeps saving it there.
 
+mod fingerprint;
 mod format;
 mod saver;
 
@@ -10,50 +11,54 @@ use std::sync::Arc;
 
 use jasmc_analysis::Request;
 use jasmc_executor::Executor;
+use jasmc_io::Error;
+use jasmc_io::files::OutputFile;
 
+use self::fingerprint::Fingerprint;
 use self::format::{Contents, Label, Refusal};
-pub(super) use self::saver::Saver;
-use super::files::OutputFile;
-use super::fingerprint::Fingerprint;
-use super::flags::AnalyseFlags;
-use jasmc_io::terminal::Messages;
-use crate::Error;
+pub(crate) use self::saver::Saver;
+use crate::constants::Constants;
+use crate::model::Selection;
 
 /// A file that may be written, with what it holds.
-pub(super) struct Checkpoint {
+pub(crate) struct Checkpoint {
     path: PathBuf,
     file: OutputFile,
     found: Option<Contents>,
-    /// The files of results of this call.
-    outputs: Vec<String>,
+}
+
+/// The call that takes up a checkpoint.
+pub(crate) struct Call<'a> {
+    /// The digest of the model's file.
+    pub model: u64,
+    pub experiments: &'a [Constants],
+    pub selection: &'a Selection,
+    pub request: &'a Request,
+    pub outputs: &'a [PathBuf],
+    pub command: &'a str,
 }
 
 impl Checkpoint {
-    /// Reads the checkpoint, if the call has one. It gives the seed unless the call does.
-    pub fn open(flags: &AnalyseFlags, options: &mut Request) -> Result<Option<Self>, Error> {
-        let Some(path) = flags.execution.checkpoint.clone() else { return Ok(None) };
-        let file = OutputFile::prepare(&path, true, &[flags.model.path().to_owned()])?;
-        let found = read(&path).map_err(|refusal| refuse(&path, refusal))?;
-        if let (Some(found), None) = (&found, flags.execution.seed) {
-            options.settings.seed = found.label.fingerprint.seed;
-        }
-        let outputs = flags.files()?.into_iter().map(|(path, _)| path);
-        let outputs = outputs.chain(flags.traces.trace_file.as_deref()).map(absolute).collect();
-        Ok(Some(Self { path, file, found, outputs }))
+    /// Reads the checkpoint, if it exists.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        let file = OutputFile::prepare(path, true, &[])?;
+        let found = read(path).map_err(|refusal| refuse(path, refusal))?;
+        Ok(Self { path: path.to_owned(), file, found })
+    }
+
+    pub fn seed(&self) -> Option<u64> {
+        self.found.as_ref().map(|found| found.label.fingerprint.seed)
     }
 
     /// Whether an earlier call with this checkpoint put its results there, so that this one may.
+    #[cfg(feature = "cli")]
     pub fn has_written(&self, output: &Path) -> bool {
         self.found.as_ref().is_some_and(|found| found.label.outputs.contains(&absolute(output)))
     }
 
     /// Gives the executor the journal, and begins to save it.
-    pub fn resume(
-        self,
-        fingerprint: Fingerprint,
-        executor: &mut Executor,
-        messages: &mut Messages,
-    ) -> Result<Saver, Error> {
+    pub fn resume(self, call: &Call, executor: &mut Executor) -> Result<Saver, Error> {
+        let (fingerprint, mut notes) = (Fingerprint::new(call), Vec::new());
         let (mut journal, mut summary) = (Arc::default(), None);
         if let Some(found) = self.found {
             if let Some(difference) = found.label.fingerprint.difference(&fingerprint) {
@@ -61,15 +66,16 @@ impl Checkpoint {
                 return Err(refuse(&self.path, Refusal { reason, summary: Some(found.summary) }));
             }
             let runs = found.journal.runs();
-            messages.note(&format!("{}: going on after {runs} runs", self.path.display()));
+            notes.push(format!("{}: going on after {runs} runs", self.path.display()));
             (journal, summary) = (Arc::new(found.journal), Some(found.summary));
         }
         *executor = executor.clone().with_journal(journal.clone());
         let reason = "this build of jasmc draws its runs in another way".to_owned();
         let divergence = refuse(&self.path, Refusal { reason, summary });
         self.file.remove_leftovers();
-        let label = Label { fingerprint, outputs: self.outputs };
-        Saver::start(self.file, label, journal, executor.clone(), divergence)
+        let label =
+            Label { fingerprint, outputs: call.outputs.iter().map(|it| absolute(it)).collect() };
+        Saver::start(self.file, label, journal, executor.clone(), divergence, call.command, notes)
     }
 }
 

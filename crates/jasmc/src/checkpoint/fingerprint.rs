@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use jasmc_analysis::{Engine, Request, RunSettings};
+use jasmc_analysis::{Engine, RunSettings};
 use jasmc_executor::digest;
 use serde::{Deserialize, Serialize};
 
-use super::flags::AnalyseFlags;
-use crate::Error;
+use super::Call;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Fingerprint {
@@ -20,19 +19,20 @@ pub(super) struct Fingerprint {
 }
 
 impl Fingerprint {
-    pub fn new(model: &[u8], flags: &AnalyseFlags, options: &Request) -> Result<Self, Error> {
+    pub fn new(call: &Call) -> Self {
+        let options = call.request;
         let mut values =
             fields(&RunSettings { seed: 0, engine: Engine::Jit, ..options.run_settings() });
         values.insert("independent".to_owned(), format!("{:?}", options.independent));
         values.insert("timed".to_owned(), format!("{:?}", options.timed));
-        values.insert("constants".to_owned(), format!("{:?}", flags.model.experiments()?));
-        values.insert("properties".to_owned(), format!("{:?}", flags.selection()?));
-        Ok(Self {
+        values.insert("constants".to_owned(), format!("{:?}", call.experiments));
+        values.insert("properties".to_owned(), format!("{:?}", call.selection));
+        Self {
             release: env!("CARGO_PKG_VERSION").to_owned(),
             seed: options.settings.seed,
-            model: digest(model),
+            model: call.model,
             options: values.into_iter().map(|(name, it)| (name, digest(it.as_bytes()))).collect(),
-        })
+        }
     }
 
     /// How this differs from `other`, as the end of "it is for ...".

@@ -6,11 +6,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use jasmc_executor::{Executor, Journal};
+use jasmc_io::Error;
+use jasmc_io::files::OutputFile;
 
 use super::format::{self, Label};
-use crate::Error;
-use crate::cli::files::OutputFile;
-use jasmc_io::terminal::Messages;
 
 const TICK: Duration = Duration::from_millis(50);
 /// The pause between two saves is half the age of the call, up to this.
@@ -19,7 +18,8 @@ const USUAL_PAUSE: Duration = Duration::from_secs(3);
 const PAUSE_FOR_COST: u32 = 200;
 
 /// Saves until it is finished or dropped.
-pub(in crate::cli) struct Saver {
+pub(crate) struct Saver {
+    pub notes: Vec<String>,
     journal: Arc<Journal>,
     executor: Executor,
     /// The error if the analysis does not go as the journal says.
@@ -46,12 +46,10 @@ impl Saver {
         journal: Arc<Journal>,
         executor: Executor,
         divergence: Error,
+        command: &str,
+        notes: Vec<String>,
     ) -> Result<Self, Error> {
-        let words = std::env::args_os().skip(1).map(|word| {
-            let word = word.to_string_lossy();
-            if word.contains(' ') { format!("'{word}'") } else { word.into_owned() }
-        });
-        let command = words.collect::<Vec<_>>().join(" ");
+        let command = command.to_owned();
         let saved = journal.is_replaying().then_some(0);
         let saving = Saving {
             file,
@@ -65,7 +63,7 @@ impl Saver {
         let thread = std::thread::Builder::new().spawn(move || saving.run(&stopped));
         let thread =
             thread.map_err(|error| Error::system(format!("cannot start a thread: {error}")))?;
-        Ok(Self { journal, executor, divergence, running, thread })
+        Ok(Self { notes, journal, executor, divergence, running, thread })
     }
 
     /// Fails if the results so far do not belong to the checkpoint. `last` says that no more come.
@@ -83,14 +81,12 @@ impl Saver {
 
 impl Saving {
     fn run(mut self, stopped: &Receiver<()>) -> Result<(), Error> {
-        let (start, mut messages) = (Instant::now(), Messages::default());
+        let start = Instant::now();
         let mut due = start;
         while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
             if (Instant::now() >= due || self.executor.time_is_up().is_some()) && self.is_behind() {
-                let cost = self.save().unwrap_or_else(|error| {
-                    messages.warning(&format!("{error}; the analysis goes on"));
-                    Duration::ZERO
-                });
+                // A failure that lasts is reported by the last save.
+                let cost = self.save().unwrap_or_default();
                 let pause = (start.elapsed() / 2).min(USUAL_PAUSE);
                 due = Instant::now() + pause.max(cost * PAUSE_FOR_COST);
             }

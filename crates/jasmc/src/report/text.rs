@@ -1,9 +1,10 @@
 //! The report for people, with the labels that scripts for modes match.
 
 use jasmc_analysis::{Datum, Outcome, Quantity, Status, Table};
-use jasmc_network::printable;
+use jasmc_io::number;
+use jasmc_network::{Optimum, printable};
 
-use super::{ExperimentReport, Report, number};
+use super::{ExperimentReport, Report};
 
 const LINE_WIDTH: usize = 100;
 const BAR_WIDTH: f64 = 30.0;
@@ -11,23 +12,74 @@ const BAR_WIDTH: f64 = 30.0;
 const MOST_ROWS: usize = 40;
 
 /// Labels with their values.
-pub(in crate::cli) type Fields = Vec<(String, String)>;
+pub(crate) type Fields = Vec<(String, String)>;
 
-pub(in crate::cli) fn whole(report: &Report) -> String {
-    report
-        .experiments
-        .iter()
-        .enumerate()
-        .map(|(index, one)| part(report, one, index == 0))
-        .collect()
+pub(crate) fn whole(report: &Report) -> String {
+    let parts =
+        report.experiments.iter().enumerate().map(|(index, it)| part(report, it, index == 0));
+    parts.chain(summary(report)).collect()
+}
+
+/// A row for each result, if there are several experiments.
+pub(super) fn summary(report: &Report) -> Option<String> {
+    if report.experiments.len() < 2 || report.experiments.iter().all(|it| it.refused) {
+        return None;
+    }
+    let names = report.constant_names();
+    let header = ["Property"].iter().chain(&names).chain(&["Result", "Interval", "Remarks"]);
+    let mut lines = vec![header.map(|name| printable(name)).collect::<Vec<_>>()];
+    let most = report.experiments.iter().map(|experiment| experiment.outcomes.len()).max()?;
+    for position in 0..most {
+        for experiment in &report.experiments {
+            let Some(outcome) = experiment.outcomes.get(position) else { continue };
+            let value = |name: &&str| experiment.constants.iter().find(|it| it.0 == *name);
+            let values = names.iter().map(|name| value(name).map(|it| printable(&it.1)));
+            let cells = [Some(printable(&outcome.property))].into_iter().chain(values);
+            let cells = cells.chain([result(outcome), outcome.interval.map(number::interval)]);
+            lines
+                .push(cells.map(|it| it.unwrap_or("-".into())).chain([remarks(outcome)]).collect());
+        }
+    }
+    Some(format!("\nSummary\n{}", columns(&lines, "  ")))
+}
+
+/// The verdict, or else the estimate.
+pub(super) fn result(outcome: &Outcome) -> Option<String> {
+    let verdict = outcome.verdict.map(|verdict| super::verdict(verdict).to_owned());
+    verdict.or(outcome.estimate.map(|value| number::estimate(value, outcome.interval)))
+}
+
+/// What a reader of one row must know before relying on it.
+fn remarks(outcome: &Outcome) -> String {
+    let optimum = outcome.optimum.map(|optimum| match outcome.optimum_bounds {
+        Some(bounds) => format!("{}. in {}", super::optimum(optimum), number::interval(bounds)),
+        None => format!("best {}. found", super::optimum(optimum)),
+    });
+    let remarks = [
+        super::has_result(outcome).then(|| super::guarantee(outcome.guarantee).to_owned()),
+        optimum,
+        outcome.rare_estimate.map(|rare| format!("about {}", number::short(rare.estimate))),
+        (outcome.status != Status::Done).then(|| super::status(outcome.status).to_owned()),
+        (!outcome.warnings.is_empty()).then(|| "with a warning".to_owned()),
+    ];
+    remarks.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+/// Lines of equally many cells, with the cells under one another.
+pub(crate) fn columns(lines: &[Vec<String>], indent: &str) -> String {
+    let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).max();
+    let widths: Vec<_> = (0..lines.first().map_or(0, Vec::len)).filter_map(width).collect();
+    let padded = |line: &Vec<String>| {
+        let pad = |(cell, width): (&String, &usize)| {
+            cell.clone() + &" ".repeat(width + 2 - cell.chars().count())
+        };
+        format!("{indent}{}\n", line.iter().zip(&widths).map(pad).collect::<String>().trim_end())
+    };
+    lines.iter().map(padded).collect()
 }
 
 /// The part of [`whole`] for one experiment.
-pub(in crate::cli) fn part(
-    report: &Report,
-    experiment: &ExperimentReport,
-    is_first: bool,
-) -> String {
+pub(crate) fn part(report: &Report, experiment: &ExperimentReport, is_first: bool) -> String {
     let mut text = if is_first {
         format!("Analysis results for {}\n", printable(&report.file))
     } else {
@@ -56,12 +108,12 @@ fn heading(report: &Report, experiment: &ExperimentReport) -> Fields {
     fields
 }
 
-pub(in crate::cli) fn field(label: &str, value: impl ToString) -> (String, String) {
+pub(crate) fn field(label: &str, value: impl ToString) -> (String, String) {
     (label.to_owned(), value.to_string())
 }
 
 /// One line for each field, with the values under one another.
-pub(in crate::cli) fn aligned(fields: &Fields, indent: &str) -> String {
+pub(crate) fn aligned(fields: &Fields, indent: &str) -> String {
     let width = fields.iter().map(|(label, _)| label.chars().count() + 1).max().unwrap_or(0);
     let line = |(label, value): &(String, String)| {
         format!("{indent}{:width$} {}\n", format!("{label}:"), printable(value))
@@ -108,13 +160,30 @@ pub(super) fn fields(outcome: &Outcome, diagnostics: bool) -> Fields {
     let details =
         details.map(|detail| (&*detail.label, field(&detail.label, datum(&detail.value))));
     let (search, details): (Vec<_>, Vec<_>) = details.partition(|(label, _)| is_of_search(*label));
+    // Such scripts also match these labels of an interval and of runs after scheduler sampling.
+    let sampled = outcome.optimum.filter(|_| search.iter().any(|it| it.0 == "Schedulers sampled"));
     fields.extend(search.into_iter().map(|(_, field)| field));
+    if let Some((optimum, interval)) = sampled.zip(outcome.interval) {
+        let side = if optimum == Optimum::Max { "Max" } else { "Min" };
+        fields.push(field(&format!("{side}. confidence interval"), number::interval(interval)));
+    }
     if let Some(interval) = outcome.interval {
         fields.push(field("Confidence interval", number::interval(interval)));
         fields.push(field("Interval half-width", number::short(number::half_width(interval))));
     }
     fields
         .extend(outcome.sound_bounds.map(|bounds| field("Sound bounds", number::interval(bounds))));
+    if let Some((optimum, bounds)) = outcome.optimum.zip(outcome.optimum_bounds) {
+        let label = format!("Bounds on the {}imum", super::optimum(optimum));
+        fields.push(field(&label, number::interval(bounds)));
+    }
+    if let Some(rare) = outcome.rare_estimate {
+        let estimate = number::estimate(rare.estimate, Some(rare.interval));
+        let (interval, guarantee) =
+            (number::interval(rare.interval), super::guarantee(rare.guarantee));
+        fields
+            .push(field("Rare-event estimate", format!("{estimate} in {interval} ({guarantee})")));
+    }
     if let Some(quantile) = outcome.quantile {
         let estimate = number::estimate(quantile.estimate, Some(quantile.interval));
         let value = format!("{estimate} in {}", number::interval(quantile.interval));
@@ -122,6 +191,7 @@ pub(super) fn fields(outcome: &Outcome, diagnostics: bool) -> Fields {
     }
     if super::has_result(outcome) {
         fields.push(field("Runs used", outcome.runs));
+        fields.extend(sampled.map(|_| field("Runs used (best scheduler)", outcome.runs)));
         let guarantee = super::guarantee(outcome.guarantee);
         fields.extend(
             (!outcome.method.is_empty())
@@ -197,16 +267,9 @@ fn rows(table: &Table, most: usize) -> String {
     let shown = &table.rows[..table.rows.len().min(most)];
     let mut lines = vec![table.columns.iter().map(ToString::to_string).collect::<Vec<_>>()];
     lines.extend(shown.iter().map(|row| row.iter().map(datum).collect()));
-    let width =
-        |column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
-    let widths: Vec<_> = (0..table.columns.len()).map(width).collect();
     let bars = std::iter::once(String::new()).chain(bars(shown, table.bars));
-    let mut text = format!("\n  + {}\n", table.title);
-    for (line, bar) in lines.iter().zip(bars) {
-        let cells: String =
-            line.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}  ")).collect();
-        text.extend([format!("    {cells}{bar}").trim_end(), "\n"]);
-    }
+    lines.iter_mut().zip(bars).for_each(|(line, bar)| line.push(bar));
+    let mut text = format!("\n  + {}\n{}", table.title, columns(&lines, "    "));
     if table.rows.len() > most {
         text +=
             &format!("    and {} more rows, which -D and --json show\n", table.rows.len() - most);
@@ -228,7 +291,6 @@ fn bars(rows: &[Vec<Datum>], column: Option<usize>) -> impl Iterator<Item = Stri
 #[cfg(test)]
 mod tests {
     use jasmc_analysis::Interval;
-    use jasmc_network::Optimum;
 
     use super::*;
 
@@ -261,9 +323,11 @@ mod tests {
 + Property win\u{1b}[2J
   Estimated max. probability: 0.6185
   Schedulers sampled:         20
+  Max. confidence interval:   [0.6085, 0.6285]
   Confidence interval:        [0.6085, 0.6285]
   Interval half-width:        0.01
   Runs used:                  17600
+  Runs used (best scheduler): 17600
   Rounds:                     3
 
   + Histogram

@@ -7,11 +7,11 @@ use serde_json::{Map, Value, json};
 
 use super::Report;
 use crate::Model;
-use crate::cli::flags::Constants;
+use crate::constants::Constants;
 
 const FORMAT: u32 = 1;
 
-pub(in crate::cli) fn whole(report: &Report) -> String {
+pub(crate) fn whole(report: &Report) -> String {
     let results = report.experiments.iter().flat_map(|experiment| {
         let constants = constants(&experiment.constants, report.model.as_ref());
         experiment.outcomes.iter().map(move |outcome| result(outcome, &constants))
@@ -44,7 +44,7 @@ pub(super) fn datum(value: &Datum) -> Value {
 }
 
 /// The values have the types that the model declares. If it was never read, they are the text given.
-fn constants(given: &Constants, model: Option<&Model>) -> Value {
+pub(super) fn constants(given: &Constants, model: Option<&Model>) -> Value {
     let value =
         |name, text| match model.and_then(|model| model.document.constant_value(name, text).ok()) {
             Some(Scalar::Bool(value)) => json!(value),
@@ -55,10 +55,14 @@ fn constants(given: &Constants, model: Option<&Model>) -> Value {
     given.iter().map(|(name, text)| (name.clone(), value(name, text))).collect()
 }
 
-fn result(outcome: &Outcome, constants: &Value) -> Value {
+pub(super) fn result(outcome: &Outcome, constants: &Value) -> Value {
     let details = outcome.details.iter().map(|detail| (key(&detail.label), datum(&detail.value)));
     let quantile = outcome.quantile.map(|quantile| {
         json!({"level": quantile.level, "estimate": real(quantile.estimate), "interval": interval(quantile.interval)})
+    });
+    let rare = outcome.rare_estimate.map(|rare| {
+        let guarantee = super::guarantee(rare.guarantee);
+        json!({"estimate": rare.estimate, "interval": interval(rare.interval), "guarantee": guarantee})
     });
     let claims = super::has_result(outcome);
     json!({
@@ -73,6 +77,8 @@ fn result(outcome: &Outcome, constants: &Value) -> Value {
         "guarantee": claims.then(|| super::guarantee(outcome.guarantee)),
         "verdict": outcome.verdict.map(super::verdict),
         "optimum": outcome.optimum.map(super::optimum),
+        "optimum_bounds": outcome.optimum_bounds.map(interval),
+        "rare_estimate": rare,
         "runs": outcome.runs,
         "steps": outcome.steps,
         "seconds": outcome.seconds,

@@ -2,13 +2,14 @@
 
 use jasmc_analysis::{Outcome, Verdict};
 use jasmc_io::json::{printed, real};
+use jasmc_io::number;
 use serde_json::{Value, json};
 
 use super::json::{datum, interval};
-use super::{ExperimentReport, Report, number};
+use super::{ExperimentReport, Report};
 
 /// A line for each property: its decision, or its estimate, or why it has neither.
-pub(in crate::cli) fn minimal(report: &Report) -> String {
+pub(crate) fn minimal(report: &Report) -> String {
     let line = |outcome: &Outcome| {
         let value = match (outcome.verdict, outcome.estimate) {
             (Some(verdict), _) => super::verdict(verdict).to_owned(),
@@ -26,7 +27,7 @@ pub(in crate::cli) fn minimal(report: &Report) -> String {
     report.experiments.iter().flat_map(|experiment| &experiment.outcomes).map(line).collect()
 }
 
-pub(in crate::cli) fn json(report: &Report) -> String {
+pub(crate) fn json(report: &Report) -> String {
     let experiments = report.experiments.iter().map(|one| experiment(one, report.seed));
     printed(&json!({"format": 1, "data": experiments.collect::<Value>()}))
 }

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use crate::constants::shown;
+use crate::report::{ExperimentReport, Report};
 use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
-use crate::cli::report::{self, ExperimentReport, Report, number};
+use jasmc_io::number;
 
 /// A property gets at most this many plots, each with [`COLOURS`] lines.
 const MOST_PLOTS: usize = 4;
@@ -46,7 +48,7 @@ fn series<'a>(report: &'a Report, axis: &str, others: &[&str]) -> Vec<Series<'a>
     for experiment in &report.experiments {
         let Some(x) = number_of(experiment, axis) else { continue };
         let rest = experiment.constants.iter().filter(|(name, _)| others.contains(&name.as_str()));
-        let name = report::constants(&rest.cloned().collect::<Vec<_>>());
+        let name = shown(&rest.cloned().collect::<Vec<_>>());
         let place = *places.entry(name.clone()).or_insert_with(|| {
             all.push((name, Vec::new()));
             all.len() - 1
@@ -65,7 +67,7 @@ fn plot(property: &str, index: usize, axis: &str, series: &[Series]) -> Plot {
         let dot = |&(x, experiment): &(f64, &ExperimentReport)| {
             let outcome = experiment.outcomes.get(index)?;
             let (y, interval) = (outcome.estimate?, outcome.interval);
-            let constants = report::constants(&experiment.constants);
+            let constants = shown(&experiment.constants);
             let tip = format!("{constants}: {}", number::estimate(y, interval));
             Some(Dot { x, y, range: interval.map(|it| (it.lower, it.upper)), tip })
         };

@@ -14,7 +14,7 @@ const MOST_RUNS: u64 = 20_000;
 const MOST_TIME: Duration = Duration::from_secs(2);
 
 /// The outcomes, with a distribution for each reward that plain runs have estimated.
-pub(in crate::cli) fn added(
+pub(crate) fn added(
     mut outcomes: Vec<Outcome>,
     experiment: &Experiment,
     options: &Request,
@@ -34,7 +34,8 @@ pub(in crate::cli) fn added(
             statistics: None,
             ..options.settings.clone()
         };
-        let options = Request { settings, ..options.clone() };
+        let mut options = Request { settings, ..options.clone() };
+        options.search.recorder = None;
         let deadline = Some(Instant::now() + MOST_TIME);
         let Ok(executor) = Executor::new(Settings { deadline, ..Settings::with_threads(1) }) else {
             continue;

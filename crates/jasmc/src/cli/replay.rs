@@ -1,42 +1,31 @@
-//! The command that shows a run with the fault that an analysis has met.
+//! Commands that a user can paste into a shell.
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
-use jasmc_analysis::timed::Delays;
-use jasmc_analysis::trace::is_fault_in_a_run;
-use jasmc_analysis::{Outcome, Request};
-use jasmc_numeric::GeneratorKind;
-
-use super::flags::SEARCH_TIME;
-use crate::cli::flags::{AnalyseFlags, Constants};
-use crate::cli::report;
+use super::flags::ModelFlags;
+use crate::trace::SEARCH_SECONDS;
+use crate::{Delays, Generator, Outcome, Request, constants};
 
 /// A search on one thread gets this many times as long as the analysis took.
 const PATIENCE: f64 = 100.0;
 
 /// The lines that follow the outcome's message, if it is about a fault in a run.
-pub(in crate::cli) fn advice(
-    outcome: &Outcome,
-    flags: &AnalyseFlags,
-    constants: &Constants,
-    options: &Request,
-) -> String {
-    if !is_fault_in_a_run(outcome) {
+pub(super) fn advice(outcome: &Outcome, flags: &ModelFlags, request: &Request) -> String {
+    let Some(model) = flags.path().ok().filter(|_| outcome.is_fault_in_a_run()) else {
         return String::new();
-    }
-    let words = words(outcome, flags, constants, options);
-    let words: Vec<String> = words.iter().map(|word| for_shell(word)).collect();
-    format!("\nThis shows a run that ends in a fault:\njasmc trace {}", words.join(" "))
+    };
+    let words = command(words(outcome, &model, request));
+    format!("\nThis shows a run that ends in a fault:\njasmc trace {words}")
 }
 
-fn words(
-    outcome: &Outcome,
-    flags: &AnalyseFlags,
-    constants: &Constants,
-    options: &Request,
-) -> Vec<OsString> {
-    let (model, property) = (flags.model.path(), &outcome.property);
+/// The words as a POSIX shell must be given them.
+pub(super) fn command(words: impl IntoIterator<Item = OsString>) -> String {
+    words.into_iter().map(|word| for_shell(&word)).collect::<Vec<_>>().join(" ")
+}
+
+fn words(outcome: &Outcome, model: &Path, request: &Request) -> Vec<OsString> {
+    let (constants, property) = (outcome.constants(), outcome.property());
     let is_flag = model.as_os_str().len() > 1 && model.to_string_lossy().starts_with('-');
     let model = if is_flag { Path::new(".").join(model) } else { model.to_owned() };
     let mut words = vec![model.into_os_string()];
@@ -45,29 +34,29 @@ fn words(
         false => words.extend([name.into(), value.into()]),
     };
     if !constants.is_empty() {
-        flag("-E", &report::constants(constants));
+        flag("-E", &constants::shown(constants));
     }
-    if flags.model.selection().is_ok_and(|it| it.formulas.contains(property)) {
+    if request.formulas.iter().any(|formula| formula == property) {
         flag("--formula", property);
     } else if !property.contains(',') && property.trim() == property && !property.is_empty() {
         flag("--props", property);
     }
-    match options.timed.delays {
-        Delays::Chosen => {}
-        Delays::Asap => flag("-S", "ASAP"),
-        Delays::Alap => flag("-S", "ALAP"),
+    match request.delays {
+        None => {}
+        Some(Delays::Asap) => flag("-S", "ASAP"),
+        Some(Delays::Alap) => flag("-S", "ALAP"),
     }
-    if options.settings.generator == GeneratorKind::MersenneTwister {
+    if request.generator == Some(Generator::MersenneTwister) {
         flag("--rng", "MersenneTwister");
     }
-    if !options.settings.without_passes.is_empty() {
-        flag("--without-pass", &options.settings.without_passes.join(","));
+    if !request.without_passes.is_empty() {
+        flag("--without-pass", &request.without_passes.join(","));
     }
-    flag("--seed", &options.settings.seed.to_string());
-    outcome.faulty_run.iter().for_each(|run| flag("--run", &run.to_string()));
+    flag("--seed", &outcome.seed().to_string());
+    outcome.faulty_run().iter().for_each(|run| flag("--run", &run.to_string()));
     flag("--find", "Fault");
-    if outcome.seconds * PATIENCE > 4.0 * SEARCH_TIME.as_secs_f64() {
-        flag("--timeout", &(outcome.seconds * PATIENCE).ceil().to_string());
+    if outcome.seconds() * PATIENCE > 4.0 * SEARCH_SECONDS {
+        flag("--timeout", &(outcome.seconds() * PATIENCE).ceil().to_string());
     }
     words
 }

@@ -1,25 +1,24 @@
 //! The report of `--report`: one page with the call, the results, their guarantees and plots.
 
-pub(in crate::cli) mod distribution;
 mod plots;
 mod sweep;
 
 use jasmc_analysis::{Outcome, Table};
+use jasmc_io::number;
 
 use super::text::{self, Fields, field};
-use super::{ExperimentReport, Report, number};
+use super::{ExperimentReport, Report};
 use jasmc_io::html::{self, Html, element};
 
 /// Further experiments appear in the overview only.
-pub(in crate::cli) const MOST_DETAILED: usize = 20;
+pub(crate) const MOST_DETAILED: usize = 20;
 /// A longer table is cut.
 const MOST_ROWS: usize = 1000;
 /// A longer table is folded.
 const MOST_OPEN_ROWS: usize = 12;
 
-/// `words` are the call's, after the program's name.
-pub(in crate::cli) fn whole(report: &Report, words: &[String]) -> String {
-    let mut body = definitions(&call(report, words));
+pub(crate) fn whole(report: &Report) -> String {
+    let mut body = definitions(&call(report));
     if report.experiments.len() > 1 {
         body = body + overview(report);
     }
@@ -28,27 +27,18 @@ pub(in crate::cli) fn whole(report: &Report, words: &[String]) -> String {
     html::page(&format!("Analysis results for {}", report.file), body)
 }
 
-fn call(report: &Report, words: &[String]) -> Fields {
+fn call(report: &Report) -> Fields {
     let model = report.model.as_ref().map(|model| &model.document);
     let model =
         model.map(|it| field("Model", format!("{} ({})", it.name(), it.model_type().name())));
-    let words: String = words.iter().map(|word| format!(" {}", shell_word(word))).collect();
+    let command =
+        (!report.command.is_empty()).then(|| field("Command", format!("jasmc {}", report.command)));
     let rest = [
-        field("Command", format!("jasmc{words}")),
         field("Seed", report.seed),
         field("Threads", report.threads),
         field("Version", env!("CARGO_PKG_VERSION")),
     ];
-    model.into_iter().chain(rest).collect()
-}
-
-/// The word as a POSIX shell must be given it.
-fn shell_word(word: &str) -> String {
-    let is_plain = |character: char| character.is_alphanumeric() || "-_./:,=+".contains(character);
-    if !word.is_empty() && word.chars().all(is_plain) {
-        return word.to_owned();
-    }
-    format!("'{}'", word.replace('\'', r"'\''"))
+    model.into_iter().chain(command).chain(rest).collect()
 }
 
 fn definitions(fields: &Fields) -> Html {
@@ -67,8 +57,6 @@ fn folded(title: &str, rows: usize, content: Html) -> Html {
 
 fn overview(report: &Report) -> Html {
     let row = |experiment: &ExperimentReport, outcome: &Outcome| {
-        let estimate = outcome.estimate.map(|value| number::estimate(value, outcome.interval));
-        let verdict = outcome.verdict.map(|verdict| super::verdict(verdict).to_owned());
         let side = outcome.optimum.map(|it| format!(", best {}. found", super::optimum(it)));
         let guarantee = super::has_result(outcome).then(|| {
             let (kind, side) = (super::guarantee(outcome.guarantee), side.unwrap_or_default());
@@ -77,7 +65,7 @@ fn overview(report: &Report) -> Html {
         let texts = [
             Some(super::constants(&experiment.constants)),
             Some(outcome.property.clone()),
-            verdict.or(estimate),
+            text::result(outcome),
             outcome.interval.map(number::interval),
             guarantee.or(outcome.message.clone()),
             Some(outcome.runs.to_string()),
@@ -133,15 +121,4 @@ fn table(table: &Table) -> Html {
         (more > 0).then(|| element("p", format!("And {more} more rows, which --json shows.")));
     let shown = html::table(cells("th", table.columns.iter().map(|it| &**it)), rows);
     folded(&table.title, table.rows.len(), shown + cut.unwrap_or_default())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::shell_word;
-
-    #[test]
-    fn the_command_can_be_pasted_into_a_shell() {
-        let words = ["N=1:3,p=0.5", "", "a b", "$(x)", "it's"].map(shell_word);
-        assert_eq!(words.join(" "), r"N=1:3,p=0.5 '' 'a b' '$(x)' 'it'\''s'");
-    }
 }

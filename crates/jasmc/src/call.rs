@@ -1,0 +1,229 @@
+//! One call of an analysis: takes up the checkpoint, and analyses each experiment in turn.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use jasmc_analysis::{self as internal, Outcome, Status};
+use jasmc_io::{Error, ErrorKind};
+use jasmc_network::with_deep_stack;
+
+use crate::checkpoint::{self, Checkpoint, Saver};
+use crate::constants::{self, Constants};
+use crate::model::{Experiment, Model};
+use crate::progress::Progress;
+use crate::report::{self, ExperimentReport, Report};
+use crate::request::{Request, Strictness};
+use crate::supervisor::{Host, Supervisor};
+
+/// What [`crate::Analysis::report_with`] tells its observer.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Event<'a> {
+    /// The model is valid with the constants of the experiment at this position, which now begins.
+    Started(usize),
+    /// It comes about twenty times a second.
+    Progress(&'a Progress),
+    /// Something that is good to know.
+    Note(&'a str),
+    /// A reason to doubt the model or the call.
+    Warning(&'a str),
+    /// One of [`Report::errors`]. The analysis goes on.
+    Error(&'a Error),
+    /// An experiment has ended, and is the last in this report.
+    Finished(&'a Report),
+}
+
+/// What is asked, and by whom.
+#[derive(Clone)]
+pub(crate) struct Call {
+    pub request: Request,
+    /// The seed, unless the request or the checkpoint has one.
+    pub drawn_seed: u64,
+    pub checkpoint: Option<PathBuf>,
+    pub host: Host,
+}
+
+/// A call that is under way.
+struct Running<'a> {
+    model: &'a Model,
+    request: &'a Request,
+    translated: internal::Request,
+    supervisor: Supervisor,
+    saver: Option<Saver>,
+    observer: &'a mut dyn FnMut(Event),
+    report: Report,
+    has_warned_of_length: bool,
+}
+
+impl Call {
+    pub fn seed(&self) -> u64 {
+        self.request.seed.unwrap_or(self.drawn_seed)
+    }
+
+    pub fn run(
+        &self,
+        model: &Model,
+        strictness: Strictness,
+        observer: &mut dyn FnMut(Event),
+    ) -> Result<Report, Error> {
+        let request = &self.request;
+        let checkpoint = self.checkpoint.as_deref().map(Checkpoint::open).transpose()?;
+        let seed = request.seed.or(checkpoint.as_ref().and_then(Checkpoint::seed));
+        let translated = request.translate(seed.unwrap_or(self.drawn_seed), strictness)?;
+        model.select(&request.selection()).map_err(|error| model.located(error))?;
+        for (name, text) in request.constants().iter().flatten() {
+            let value = model.document.constant_value(name, text);
+            value.map_err(|error| model.located(Error::of_reader(error)))?;
+        }
+        let mut supervisor =
+            Supervisor::new(&self.host, request.timeout, self.host.threads(request.threads).0)?;
+        let call = checkpoint::Call {
+            model: model.digest,
+            experiments: request.constants(),
+            selection: &request.selection(),
+            request: &translated,
+            outputs: &self.host.outputs,
+            command: &self.host.command,
+        };
+        let saver = checkpoint.map(|it| it.resume(&call, &mut supervisor.executor)).transpose()?;
+        saver.iter().flat_map(|saver| &saver.notes).for_each(|note| observer(Event::Note(note)));
+        let report =
+            Report::new(model.file(), Some(model), request, translated.settings.seed, &self.host);
+        let has_warned_of_length = false;
+        Running {
+            model,
+            request,
+            translated,
+            supervisor,
+            saver,
+            observer,
+            report,
+            has_warned_of_length,
+        }
+        .complete()
+    }
+}
+
+impl Running<'_> {
+    fn complete(mut self) -> Result<Report, Error> {
+        let experiments = self.request.constants();
+        for (index, constants) in experiments.iter().enumerate() {
+            let experiment = self.experiment(index, constants)?;
+            self.report.experiments.push(experiment);
+            self.saver.iter().try_for_each(|saver| saver.verify(index + 1 == experiments.len()))?;
+            (self.observer)(Event::Finished(&self.report));
+        }
+        if let Some(Err(error)) = self.saver.take().map(Saver::finish) {
+            self.fail(error);
+        }
+        self.report.schedulers = self.translated.search.recorder.as_ref().and_then(|it| it.take());
+        Ok(self.report)
+    }
+
+    fn experiment(
+        &mut self,
+        index: usize,
+        constants: &Constants,
+    ) -> Result<ExperimentReport, Error> {
+        let start = Instant::now();
+        let loaded = self.load(index, constants)?;
+        let mut report = ExperimentReport {
+            constants: constants.clone(),
+            loading_seconds: start.elapsed().as_secs_f64(),
+            ..ExperimentReport::default()
+        };
+        let outcomes = match loaded {
+            None => None,
+            Some(Ok(experiment)) => self.analyse(index, experiment, &mut report)?,
+            Some(Err(error)) => {
+                let located =
+                    self.model.located_in(error.clone(), constants, self.request.constants());
+                if error.kind() == ErrorKind::Usage && index == 0 {
+                    return Err(located);
+                }
+                self.fail(located);
+                report.refused = true;
+                Some(self.report.without_results(self.request, Status::Error, &error.to_string()))
+            }
+        };
+        let cause = self.supervisor.cause_of_halt();
+        report.outcomes = outcomes.unwrap_or_else(|| self.report.halted(self.request, cause));
+        Ok(report)
+    }
+
+    fn load(
+        &mut self,
+        index: usize,
+        constants: &Constants,
+    ) -> Result<Option<Result<Experiment, Error>>, Error> {
+        let (model, constants) = (self.model.clone(), constants.clone());
+        let (selection, mut search) = (self.request.selection(), self.translated.search.clone());
+        let loaded = self.supervise(index, "checking the model", move || {
+            let experiment = model.experiment(&constants, &selection)?;
+            with_deep_stack(|| search.bind(&experiment.network)).map_err(Error::usage)?;
+            Ok((experiment, search))
+        })?;
+        Ok(loaded.map(|loaded| {
+            let experiment;
+            (experiment, self.translated.search) = loaded?;
+            Ok(experiment)
+        }))
+    }
+
+    /// An experiment gets its share of the time that is left. `None` if that was too little.
+    fn analyse(
+        &mut self,
+        index: usize,
+        experiment: Experiment,
+        report: &mut ExperimentReport,
+    ) -> Result<Option<Vec<Outcome>>, Error> {
+        report.warnings.clone_from(&experiment.network.warnings);
+        for warning in &report.warnings {
+            (self.observer)(Event::Warning(&format!("{}: {warning}", self.report.file)));
+        }
+        let start = Instant::now();
+        (self.observer)(Event::Started(index));
+        let remaining = self.request.constants().len() - index;
+        let executor = self.supervisor.executor.share(1.0 / remaining as f64);
+        let (own, request) = (experiment.clone(), self.translated.clone());
+        let work = move || own.analyse(&request, executor);
+        let outcomes = self.supervise(index, "compiling the model", work)?;
+        report.seconds = start.elapsed().as_secs_f64();
+        let Some(outcomes) = outcomes else { return Ok(None) };
+        if !self.request.plots || index >= report::MOST_DETAILED {
+            return Ok(Some(outcomes));
+        }
+        let (plain, request) = (outcomes.clone(), self.translated.clone());
+        let work = move || crate::distribution::added(plain, &experiment, &request);
+        Ok(self.supervise(index, "sampling distributions", work)?.or(Some(outcomes)))
+    }
+
+    fn supervise<T: Send + 'static>(
+        &mut self,
+        index: usize,
+        stage: &str,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<Option<T>, Error> {
+        let experiment = match self.request.constants() {
+            [_] => String::new(),
+            all => format!("{} ({} of {})", constants::shown(&all[index]), index + 1, all.len()),
+        };
+        self.supervisor.run(stage, work, &mut |progress| {
+            if !self.has_warned_of_length
+                && let Some(warning) = progress.warning_of_length()
+            {
+                self.has_warned_of_length = true;
+                (self.observer)(Event::Note(&warning));
+            }
+            (self.observer)(Event::Progress(&Progress {
+                experiment: experiment.clone(),
+                ..progress
+            }));
+        })
+    }
+
+    fn fail(&mut self, error: Error) {
+        (self.observer)(Event::Error(&error));
+        self.report.errors.push(error);
+    }
+}
