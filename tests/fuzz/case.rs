@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use jasmc_jani::Document;
+use jasmc_load::Document;
 use jasmc_network::Type;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};

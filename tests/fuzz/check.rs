@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use jasmc::{Analysis, Engine, Model, Status};
 use jasmc_analysis::initial::InitialStates;
-use jasmc_jani::Document;
 use jasmc_learn::{Fit, Learner, Settings};
+use jasmc_load::Document;
 use jasmc_network::{Network, Objective, Term};
 use jasmc_sim::{Pause, Setup, Simulator, Task};
 

@@ -59,7 +59,7 @@ fn setups() -> impl Iterator<Item = (String, Setup)> {
 }
 
 fn network(model: &Value, formulas: &[String]) -> Arc<Network> {
-    let document = jasmc_jani::Document::parse(model.to_string().as_bytes());
+    let document = jasmc_load::Document::parse(model.to_string().as_bytes());
     let network = document.and_then(|document| document.network(&[], formulas));
     Arc::new(network.unwrap_or_else(|error| panic!("{error}\n{model}")))
 }

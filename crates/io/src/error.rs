@@ -1,7 +1,7 @@
 //! Why a model could not be read, or an analysis could not start.
 
-use jasmc_jani::suggestion;
 use jasmc_network::quoted;
+use jasmc_syntax::suggestion;
 
 /// Where the cause of an [`Error`] lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -56,8 +56,10 @@ impl Error {
     }
 
     #[doc(hidden)]
-    pub fn of_reader(error: jasmc_jani::Error) -> Self {
-        use jasmc_jani::ErrorKind::{Formula, GivenConstant, MissingConstant, Model, Unsupported};
+    pub fn of_reader(error: jasmc_syntax::Error) -> Self {
+        use jasmc_syntax::ErrorKind::{
+            Formula, GivenConstant, MissingConstant, Model, Unsupported,
+        };
         match error.kind() {
             Model | Unsupported | MissingConstant => Self::model(error),
             GivenConstant | Formula => Self::usage(error),

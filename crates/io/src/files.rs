@@ -9,7 +9,7 @@ use tempfile::NamedTempFile;
 use crate::Error;
 
 /// The greatest size of a model, packed or unpacked.
-pub const MAX_MODEL_BYTES: u64 = jasmc_jani::limits::MAX_FILE_BYTES as u64;
+pub const MAX_MODEL_BYTES: u64 = jasmc_syntax::limits::MAX_FILE_BYTES as u64;
 
 /// The error for a model of more than [`MAX_MODEL_BYTES`].
 pub fn too_large() -> Error {
@@ -51,7 +51,7 @@ pub fn read_text(path: &Path) -> Result<String, Error> {
     let read =
         File::open(path).and_then(|file| file.take(MAX_MODEL_BYTES + 1).read_to_end(&mut bytes));
     read.map_err(|error| refuse(format!("cannot read it: {}", cause(&error))))?;
-    jasmc_jani::decode_text(&bytes).map(String::from).map_err(|error| refuse(error.to_string()))
+    jasmc_syntax::decode_text(&bytes).map(String::from).map_err(|error| refuse(error.to_string()))
 }
 
 /// The system's words, without its error number or the name of a temporary file.

@@ -4,18 +4,18 @@ use std::borrow::Cow;
 use std::fmt;
 
 use jasmc_network::{Value, printable, quoted};
+use jasmc_syntax::limits::{MAX_JSON_VALUES, MAX_NESTING};
+use jasmc_syntax::{Context, Error, Position, Result, Text, number};
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
-use crate::error::{Context, Error, Result};
-use crate::limits::{MAX_JSON_VALUES, MAX_NESTING};
-
+/// A string that borrows from the text knows its place, and an object has that of its first key.
 #[derive(Debug)]
 pub(crate) enum Json<'a> {
     Null,
     Scalar(Value),
-    String(Cow<'a, str>),
+    String(Cow<'a, str>, Option<Position>),
     Array(Vec<Json<'a>>),
-    Object(Vec<(Cow<'a, str>, Json<'a>)>),
+    Object(Vec<(Cow<'a, str>, Json<'a>)>, Option<Position>),
 }
 
 pub(crate) fn parse(text: &str) -> Result<Json<'_>> {
@@ -26,7 +26,7 @@ pub(crate) fn parse(text: &str) -> Result<Json<'_>> {
     }
     let mut deserializer = serde_json::Deserializer::from_str(text);
     deserializer.disable_recursion_limit();
-    let json = Level(0).deserialize(&mut deserializer);
+    let json = Level { depth: 0, start: text.as_ptr().addr() }.deserialize(&mut deserializer);
     json.and_then(|json| deserializer.end().map(|()| json)).map_err(|error| {
         let message = error.to_string();
         let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
@@ -49,29 +49,23 @@ fn odd_character(text: &str, error: &serde_json::Error) -> String {
     }
 }
 
-/// A number with an integral value is an int, as far as doubles hold every integer.
-pub(crate) fn number(value: f64) -> Value {
-    if value.fract() == 0.0 && value.abs() <= (1u64 << f64::MANTISSA_DIGITS) as f64 {
-        Value::Int(value as i64)
-    } else {
-        Value::Real(value)
-    }
-}
-
-/// Reads a value inside this many objects and arrays.
+/// Reads a value inside `depth` objects and arrays, from a text at the address `start`.
 #[derive(Clone, Copy)]
-struct Level(u32);
+struct Level {
+    depth: u32,
+    start: usize,
+}
 
 type Visited<'a, E> = std::result::Result<Json<'a>, E>;
 
 impl Level {
     fn deeper<E: de::Error>(self) -> std::result::Result<Self, E> {
-        if self.0 == MAX_NESTING {
+        if self.depth == MAX_NESTING {
             return Err(E::custom(format!(
                 "the nesting is deeper than the limit of {MAX_NESTING}"
             )));
         }
-        Ok(Self(self.0 + 1))
+        Ok(Self { depth: self.depth + 1, ..self })
     }
 }
 
@@ -111,11 +105,12 @@ impl<'a> Visitor<'a> for Level {
     }
 
     fn visit_borrowed_str<E>(self, value: &'a str) -> Visited<'a, E> {
-        Ok(Json::String(value.into()))
+        let quote = value.as_ptr().addr() - self.start - 1;
+        Ok(Json::String(value.into(), Some(Position { text: Text::Model, offset: quote as u32 })))
     }
 
     fn visit_str<E>(self, value: &str) -> Visited<'a, E> {
-        Ok(Json::String(value.to_owned().into()))
+        Ok(Json::String(value.to_owned().into(), None))
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut access: A) -> Visited<'a, A::Error> {
@@ -127,32 +122,37 @@ impl<'a> Visitor<'a> for Level {
     }
 
     fn visit_map<A: MapAccess<'a>>(self, mut access: A) -> Visited<'a, A::Error> {
-        let (inner, mut entries) = (self.deeper()?, Vec::new());
-        while let Some(Json::String(key)) = access.next_key_seed(inner)? {
+        let (inner, mut entries, mut first) = (self.deeper()?, Vec::new(), None);
+        while let Some(Json::String(key, position)) = access.next_key_seed(inner)? {
+            first = first.or(position);
             let value = access.next_value_seed(inner)?;
             if key != "comment" && !key.starts_with("x-") {
                 entries.push((key, value));
             }
         }
-        Ok(Json::Object(entries))
+        Ok(Json::Object(entries, first))
     }
 }
 
 impl<'a> Json<'a> {
+    pub fn position(&self) -> Option<Position> {
+        if let Self::String(_, at) | Self::Object(_, at) = self { *at } else { None }
+    }
+
     /// The error for a value that is not `wanted`.
     pub fn expected(&self, wanted: &str) -> Error {
         let found = match self {
             Self::Null => "null".into(),
             Self::Scalar(value) => value.to_string(),
-            Self::String(text) => quoted(text),
+            Self::String(text, _) => quoted(text),
             Self::Array(_) => "an array".into(),
-            Self::Object(_) => "an object".into(),
+            Self::Object(..) => "an object".into(),
         };
         Error::model(format!("expected {wanted}, found {found}"))
     }
 
     pub fn string(&self) -> Result<&str> {
-        if let Self::String(text) = self { Ok(text) } else { Err(self.expected("a string")) }
+        if let Self::String(text, _) = self { Ok(text) } else { Err(self.expected("a string")) }
     }
 
     pub fn name(&self) -> Result<Box<str>> {
@@ -176,7 +176,7 @@ impl<'a> Json<'a> {
     /// Checks that this is an object with no keys but `keys`, and none twice. A misspelt key
     /// that was skipped would change the model without a word.
     pub fn only(&self, keys: &[&str]) -> Result<&Self> {
-        let Self::Object(entries) = self else { return Err(self.expected("an object")) };
+        let Self::Object(entries, _) = self else { return Err(self.expected("an object")) };
         for (position, (key, _)) in entries.iter().enumerate() {
             if !keys.contains(&&**key) {
                 return Err(Error::unknown("key", key, keys.iter().copied()));
@@ -190,7 +190,7 @@ impl<'a> Json<'a> {
 
     /// The value of a key. `null` counts as none.
     pub fn get(&self, key: &str) -> Option<&Self> {
-        let Self::Object(entries) = self else { return None };
+        let Self::Object(entries, _) = self else { return None };
         let (_, value) = entries.iter().find(|(candidate, _)| candidate == key)?;
         (!matches!(value, Self::Null)).then_some(value)
     }
@@ -200,7 +200,8 @@ impl<'a> Json<'a> {
         key: &str,
         read: impl FnOnce(&'j Json<'a>) -> Result<T>,
     ) -> Result<Option<T>> {
-        self.get(key).map(read).transpose().key(key)
+        let value = self.get(key).map(|value| read(value).at(value.position()));
+        value.transpose().key(key).at(self.position())
     }
 
     pub fn required<'j, T>(
@@ -224,8 +225,8 @@ impl<'a> Json<'a> {
         };
         let mut list = Vec::with_capacity(items.len());
         for (index, item) in items.iter().enumerate() {
-            list.push(read(item).step(|| match item.get("name") {
-                Some(Self::String(name)) => format!("{key}[{index}] {}", quoted(name)),
+            list.push(read(item).at(item.position()).step(|| match item.get("name") {
+                Some(Self::String(name, _)) => format!("{key}[{index}] {}", quoted(name)),
                 _ => format!("{key}[{index}]"),
             })?);
         }

@@ -10,7 +10,7 @@ use jasmc_analysis::{Outcome, Request, Session};
 use jasmc_executor::Executor;
 use jasmc_io::files::{self, MAX_MODEL_BYTES, too_large};
 use jasmc_io::{Error, suggestion_or_list};
-use jasmc_jani::Document;
+use jasmc_load::Document;
 use jasmc_network::{Network, quoted, with_deep_stack};
 
 use crate::constants::{Constants, Given, place};

@@ -205,4 +205,10 @@ pub struct Network {
     pub properties: Vec<Property>,
     /// Where the file's literal meaning is probably not the intended one.
     pub warnings: Vec<String>,
+    /// For a model in the PRISM language, the line of each edge by instance and [`Edge::number`].
+    /// Otherwise it is empty.
+    pub edge_lines: Vec<Vec<usize>>,
+    /// Whether an untimed model goes on taking steps in a deadlock, as in PRISM, so that a reward
+    /// on leaving the state is earned again and again.
+    pub loops_in_deadlocks: bool,
 }

@@ -11,13 +11,15 @@ pub struct Property {
     pub query: Result<Query, String>,
 }
 
-/// A term, combined over the initial states.
+/// A term, combined over a set of states.
 #[derive(Clone, Debug)]
 pub struct Query {
-    /// How the values of the initial states combine.
+    /// How the values of the states combine.
     pub filter: Filter,
-    /// The value in one initial state.
+    /// The value in one state.
     pub term: Term,
+    /// The condition that picks the set among the reachable states, or `None` for the initial ones.
+    pub states: Option<Expr>,
 }
 
 /// The `fun` of a JANI filter.

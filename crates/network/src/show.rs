@@ -110,15 +110,26 @@ impl Network {
         text
     }
 
-    /// `instances[instance].edges[edge]`, as in `automaton "sender", edge 3 (action "put")`. The
-    /// number is the position in the file, from 0.
+    /// The line of `instances[instance].edges[edge]`, in a model in the PRISM language.
+    pub fn edge_line(&self, instance: usize, edge: usize) -> Option<usize> {
+        let number = self.instances[instance].edges[edge].number?;
+        self.edge_lines.get(instance)?.get(number).copied()
+    }
+
+    /// `instances[instance].edges[edge]`, as in `automaton "sender", edge 3 (action "put")`, where
+    /// the number is the position in the file from 0, or `module "sender", line 12 (action "put")`.
     pub fn show_edge(&self, instance: usize, edge: usize) -> String {
+        let line = self.edge_line(instance, edge);
         let instance = &self.instances[instance];
         let edge = &instance.edges[edge];
-        let which = edge.number.map_or("input-enabling step".into(), |n| format!("edge {n}"));
+        let (part, which) = match (line, edge.number) {
+            (Some(line), _) => ("module", format!("line {line}")),
+            (None, Some(number)) => ("automaton", format!("edge {number}")),
+            (None, None) => ("automaton", "input-enabling step".into()),
+        };
         let action =
             edge.action.map(|action| format!(" (action {})", quoted(&self.actions[action])));
-        format!("automaton {}, {which}{}", quoted(&instance.name), action.unwrap_or_default())
+        format!("{part} {}, {which}{}", quoted(&instance.name), action.unwrap_or_default())
     }
 }
 

@@ -29,6 +29,8 @@ fn network() -> Network {
         state_checks: Vec::new(),
         properties: Vec::new(),
         warnings: Vec::new(),
+        edge_lines: Vec::new(),
+        loops_in_deadlocks: false,
     }
 }
 

@@ -110,7 +110,7 @@ impl Chain {
     }
 
     pub fn network(&self) -> Arc<Network> {
-        let document = jasmc_jani::Document::parse(self.model.to_string().as_bytes()).unwrap();
+        let document = jasmc_load::Document::parse(self.model.to_string().as_bytes()).unwrap();
         Arc::new(document.network(&[], &[]).unwrap())
     }
 

@@ -2,34 +2,12 @@
 
 use std::f64::consts;
 
-use jasmc_network::{Binary, Unary, Value, quoted};
-use jasmc_numeric::{Distribution, RealFunction};
+use jasmc_network::{Value, quoted};
+use jasmc_numeric::Distribution;
+use jasmc_syntax::{Error, Expression, Infix, Kind, Result, unary_operator};
 
 use super::property;
-use crate::error::{Error, Result};
 use crate::json::Json;
-use crate::syntax::{Expression, Infix, Kind};
-
-const INFIX: [(&str, Infix); 18] = [
-    ("∧", Infix::Plain(Binary::And)),
-    ("=", Infix::Plain(Binary::Equal)),
-    ("∨", Infix::Plain(Binary::Or)),
-    ("⇒", Infix::Implies),
-    ("≠", Infix::Plain(Binary::NotEqual)),
-    ("<", Infix::Plain(Binary::Less)),
-    ("≤", Infix::Plain(Binary::LessOrEqual)),
-    (">", Infix::Greater),
-    ("≥", Infix::GreaterOrEqual),
-    ("+", Infix::Plain(Binary::Add)),
-    ("-", Infix::Plain(Binary::Subtract)),
-    ("*", Infix::Plain(Binary::Multiply)),
-    ("/", Infix::Plain(Binary::Divide)),
-    ("%", Infix::Plain(Binary::Modulo)),
-    ("min", Infix::Plain(Binary::Min)),
-    ("max", Infix::Plain(Binary::Max)),
-    ("pow", Infix::Plain(Binary::Power)),
-    ("log", Infix::Plain(Binary::Logarithm)),
-];
 
 /// Spellings from other languages, and JANI's.
 const ASCII: [(&str, &str); 10] = [
@@ -45,24 +23,6 @@ const ASCII: [(&str, &str); 10] = [
     (">=", "≥"),
 ];
 
-/// The operator's name in JANI.
-pub(crate) fn infix_name(op: Infix) -> &'static str {
-    INFIX.iter().find(|(_, known)| *known == op).map_or("", |(name, _)| name)
-}
-
-/// The unary operator with this name in JANI.
-pub(crate) fn prefix(name: &str) -> Option<Unary> {
-    Some(match name {
-        "¬" => Unary::Not,
-        "floor" => Unary::Floor,
-        "ceil" => Unary::Ceil,
-        "trc" => Unary::Truncate,
-        "abs" => Unary::Abs,
-        "sgn" => Unary::Sign,
-        _ => Unary::Function(*RealFunction::ALL.iter().find(|known| known.name() == name)?),
-    })
-}
-
 pub(super) fn refused(feature: &str) -> Error {
     Error::unsupported(format!("the JANI extension \"{feature}\" is not supported"))
 }
@@ -70,13 +30,13 @@ pub(super) fn refused(feature: &str) -> Error {
 pub(super) fn expression(json: &Json) -> Result<Expression> {
     let kind = match json {
         Json::Scalar(value) => Kind::Value(*value),
-        Json::String(name) => Kind::Name(Box::from(&**name)),
-        Json::Object(_) if json.get("distribution").is_some() => sample(json)?,
-        Json::Object(_) if json.get("constant").is_some() => named_constant(json)?,
-        Json::Object(_) => operation(json, json.required("op", Json::string)?)?,
+        Json::String(name, _) => Kind::Name(Box::from(&**name)),
+        Json::Object(..) if json.get("distribution").is_some() => sample(json)?,
+        Json::Object(..) if json.get("constant").is_some() => named_constant(json)?,
+        Json::Object(..) => operation(json, json.required("op", Json::string)?)?,
         Json::Null | Json::Array(_) => return Err(json.expected("an expression")),
     };
-    Ok(kind.into())
+    Ok(Expression::new(kind, json.position()))
 }
 
 /// The expression of an operator that has only `exp`.
@@ -92,13 +52,13 @@ fn operation(json: &Json, op: &str) -> Result<Kind> {
     if op == "-" && json.get("exp").is_some() {
         return Ok(Kind::minus(operand(json)?));
     }
-    if let Some(&(_, infix)) = INFIX.iter().find(|(name, _)| *name == op) {
+    if let Some((infix, _)) = Infix::jani_names().find(|(_, name)| *name == op) {
         return Ok(Kind::Binary(
             infix,
             pair(json.only(&["op", "left", "right"])?, "left", "right")?,
         ));
     }
-    match prefix(op) {
+    match unary_operator(op) {
         Some(unary) => Ok(Kind::Unary(unary, Box::new(operand(json)?))),
         None => special_form(json, op),
     }
@@ -150,7 +110,7 @@ fn unknown_operator(op: &str) -> Error {
         )),
         _ => {
             let words = ["floor", "ceil", "ite", "call", "filter", "Pmin", "Pmax", "Emin", "Emax"];
-            Error::unknown("operator", op, INFIX.iter().map(|(name, _)| *name).chain(words))
+            Error::unknown("operator", op, Infix::jani_names().map(|(_, name)| name).chain(words))
         }
     }
 }

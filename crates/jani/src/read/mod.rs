@@ -4,14 +4,12 @@ mod expression;
 mod property;
 
 use expression::{expression, refused};
-pub(crate) use expression::{infix_name, prefix};
 use jasmc_network::{ModelType, SyncVector, Type, quoted};
+use jasmc_syntax::limits::MAX_ARRAY_RANK;
+use jasmc_syntax::*;
 use rustc_hash::FxHashMap;
 
-use crate::error::{Context, Error, Result};
 use crate::json::Json;
-use crate::limits::MAX_ARRAY_RANK;
-use crate::syntax::*;
 
 /// Extensions whose syntax is not read here, in the model and in properties. Where one is
 /// declared, it is taken for the cause of whatever is not understood.
@@ -94,7 +92,10 @@ fn contents(json: &Json, extension: Option<&str>) -> Result<Model> {
     Directory::new("property", "properties", properties.iter().map(|property| &property.name))?;
     Ok(Model {
         name: json.required("name", Json::name)?,
+        language: Language::Jani,
         model_type,
+        loops_in_deadlocks: false,
+        warnings: Vec::new(),
         constants: json.list("constants", constant)?,
         declarations: declarations(json)?,
         actions: action_names,
@@ -116,7 +117,7 @@ fn wrapped(json: &Json) -> Result<Expression> {
     if json.get("exp").is_none() || json.get("op").is_some() {
         let wanted = "an object with the expression under \"exp\"";
         return Err(match json {
-            Json::Object(_) => {
+            Json::Object(..) => {
                 Error::model(format!("expected {wanted}, and no operator beside it"))
             }
             _ => json.expected(wanted),
@@ -136,7 +137,7 @@ fn declarations(json: &Json) -> Result<Declarations> {
 }
 
 fn declared_type(json: &Json) -> Result<DeclaredType> {
-    if let Json::String(name) = json {
+    if let Json::String(name, _) = json {
         let base = match &**name {
             "bool" => Base::Plain(Type::Bool),
             "int" => Base::Plain(Type::Int),
@@ -148,7 +149,7 @@ fn declared_type(json: &Json) -> Result<DeclaredType> {
                 return Err(Error::unknown("type", name, known));
             }
         };
-        return Ok(DeclaredType { base, rank: 0, lower: None, upper: None });
+        return Ok(base.into());
     }
     match json.required("kind", Json::string)? {
         "bounded" => bounded_type(json),
@@ -191,6 +192,7 @@ fn constant(json: &Json) -> Result<Constant> {
         name: json.required("name", Json::name)?,
         ty: json.required("type", value_type)?,
         value: json.optional("value", expression)?,
+        position: json.position(),
     })
 }
 
@@ -201,6 +203,7 @@ fn variable(json: &Json) -> Result<Variable> {
         ty: json.required("type", declared_type)?,
         initial: json.optional("initial-value", expression)?,
         transient: json.optional("transient", Json::bool)?.unwrap_or(false),
+        position: json.position(),
     })
 }
 
@@ -273,6 +276,7 @@ fn edge(json: &Json, locations: &Directory, actions: &Directory) -> Result<Edge>
         guard: json.optional("guard", wrapped)?,
         rate: json.optional("rate", wrapped)?,
         destinations: json.nonempty_list("destinations", with_shared)?,
+        position: json.position(),
     })
 }
 

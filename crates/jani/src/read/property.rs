@@ -1,11 +1,10 @@
 //! From JSON to syntax: the operators of properties.
 
 use jasmc_network::{Filter, Optimum};
+use jasmc_syntax::*;
 
 use super::expression::{expression, operand, refused};
-use crate::error::{Error, Result};
 use crate::json::Json;
-use crate::syntax::*;
 
 const FILTERS: [(&str, Filter); 10] = [
     ("values", Filter::Values),
@@ -25,8 +24,10 @@ pub(super) fn property(json: &Json, extension: Option<&str>) -> Result<Property>
     json.only(&["name", "expression"])?;
     let expression = match (json.required("expression", expression), extension) {
         (Ok(expression), _) => Ok(expression),
-        (Err(error), _) if error.spares_model() => Err(error.cause().to_owned()),
-        (Err(error), Some(feature)) => Err(format!("{} ({error})", refused(feature))),
+        (Err(error), _) if error.spares_model() => Err(Error::unsupported(error.cause())),
+        (Err(error), Some(feature)) => {
+            Err(Error::unsupported(format!("{} ({error})", refused(feature))))
+        }
         (Err(error), None) => return Err(error),
     };
     Ok(Property { name: json.required("name", Json::name)?, expression })

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use clap::error::{ContextKind, ErrorKind};
 
-use jasmc_jani::suggestion;
+use jasmc_load::suggestion;
 
 /// Words the error anew if it is about a flag or a command that does not exist.
 pub(super) fn explain(

@@ -1,0 +1,200 @@
+//! Properties: filters, and operators on the values of measures.
+
+use jasmc_network::{
+    Arithmetic, Binary, Filter, Objective, Optimum, Property, Query, Relation, Term, Type, Unary,
+};
+use jasmc_syntax::limits::{MAX_PROPERTY_NESTING, MAX_PROPERTY_SIZE};
+use jasmc_syntax::{
+    self as syntax, Context, Error, Expression, Infix, Kind, Language, Operator, Result,
+};
+
+use super::scope::Scope;
+use super::{Builder, too_large};
+
+/// A term, and whether its value is a truth value.
+type Typed = (Term, bool);
+
+impl Builder<'_> {
+    pub(super) fn properties(&mut self, describe: &dyn Fn(&Error) -> String) -> Result<()> {
+        for (index, property) in self.model.properties.iter().enumerate() {
+            let query =
+                self.query_or_reason(property).named("properties", index, &property.name)?;
+            let query = query.map_err(|reason| describe(&reason));
+            self.network.properties.push(Property { name: property.name.to_string(), query });
+        }
+        Ok(())
+    }
+
+    pub(super) fn formula(&mut self, formula: &syntax::Property) -> Result<()> {
+        let query = self.query_or_reason(formula)?.map_err(|reason| reason.to_string());
+        self.network.properties.push(Property { name: formula.name.to_string(), query });
+        Ok(())
+    }
+
+    /// The inner error says why a valid property cannot be analysed.
+    fn query_or_reason(&mut self, property: &syntax::Property) -> Result<Result<Query>> {
+        self.property_size = 0;
+        let expression = property.expression.as_ref().map_err(Error::clone);
+        match expression.and_then(|e| self.query(e).at(e.position)) {
+            Err(error) if !error.spares_model() => Err(error),
+            query => Ok(query),
+        }
+    }
+
+    fn query(&mut self, e: &Expression) -> Result<Query> {
+        let Some(Operator::Filter { filter, values, states }) = e.operator() else {
+            return Ok(Query { filter: Filter::Values, term: self.term(e)?.0, states: None });
+        };
+        let (term, is_truth) = self.term(values)?;
+        if !matches!(states.kind, Kind::Initial)
+            && self.predicate(states)? != self.initial_predicate()
+        {
+            return Err(Error::unsupported("a filter is only supported over the initial states"));
+        }
+        let filter = match (*filter, is_truth) {
+            (Filter::Min, true) => Filter::ForAll,
+            (Filter::Max, true) => Filter::Exists,
+            (Filter::Sum | Filter::Average | Filter::ArgMin | Filter::ArgMax, true) => {
+                return Err(
+                    Error::model("this filter takes numbers, not truth values").at(e.position)
+                );
+            }
+            (Filter::ForAll | Filter::Exists | Filter::Count, false) => {
+                return Err(
+                    Error::model("this filter takes truth values, not numbers").at(e.position)
+                );
+            }
+            (filter, _) => filter,
+        };
+        Ok(Query { filter, term, states: None })
+    }
+
+    /// Runs `work` for one more operator of a property, one level deeper.
+    pub(super) fn property_level<T>(
+        &mut self,
+        e: &Expression,
+        work: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        self.property_size += 1;
+        let result = if self.nesting >= MAX_PROPERTY_NESTING {
+            Err(too_large("levels in the property", MAX_PROPERTY_NESTING))
+        } else if self.property_size > MAX_PROPERTY_SIZE {
+            Err(too_large("operators in the property", MAX_PROPERTY_SIZE))
+        } else {
+            self.nested(work)
+        };
+        result.at(e.position)
+    }
+
+    fn term(&mut self, e: &Expression) -> Result<Typed> {
+        self.property_level(e, |this| match &e.kind {
+            _ if !e.temporal => {
+                let operand = this.operand(e, &mut Scope::property())?;
+                let expr = this.in_state(this.scalar(operand)?)?;
+                Ok((Term::State(expr), this.arena().ty(expr) == Type::Bool))
+            }
+            Kind::Operator(operator) => this.measure(operator),
+            Kind::Unary(Unary::Not, operand) => match this.term(operand)? {
+                (term, true) => Ok((Term::Not(term.into()), true)),
+                _ => Err(Error::model("a negation takes a truth value, not a number")),
+            },
+            Kind::Binary(op, operands) => {
+                let (left, right) = (this.term(&operands[0])?, this.term(&operands[1])?);
+                combine(*op, left, right, this.model.language)
+            }
+            Kind::Unsupported(reason) => Err(Error::unsupported(*reason)),
+            _ => Err(no_such_combination()),
+        })
+    }
+
+    fn measure(&mut self, operator: &Operator) -> Result<Typed> {
+        let (optimum, objective) = match operator {
+            Operator::Probability(optimum, path) => (optimum, self.probability(path)?),
+            Operator::Expectation(optimum, expectation) => {
+                (optimum, self.expectation(expectation)?)
+            }
+            Operator::LongRun(optimum, reward) => (optimum, self.long_run(reward)?),
+            Operator::SomePath(path) => return self.quantified(path, false),
+            Operator::AllPaths(path) => return self.quantified(path, true),
+            Operator::Filter { .. } => {
+                return Err(Error::unsupported(
+                    "a filter is only supported as the outermost operator",
+                ));
+            }
+            Operator::Next(_) | Operator::Path(_) => {
+                return Err(Error::model("a temporal operator must stand inside a probability"));
+            }
+        };
+        let model_type = self.model.model_type;
+        let optimum = optimum.or(model_type.is_chain().then_some(Optimum::Max)).ok_or_else(|| {
+            Error::model(format!(
+                "in a model of type {} the value depends on the scheduler: add min or max, as in Pmax=?",
+                model_type.name()
+            ))
+        })?;
+        Ok((Term::Measure(optimum, objective.into()), false))
+    }
+
+    /// A finite path shows that some path satisfies an until, and such a path has a positive
+    /// probability. Nothing like it holds for the negation of an until.
+    fn quantified(&mut self, path: &Expression, all: bool) -> Result<Typed> {
+        let objective = self.probability(path)?;
+        if !matches!(&objective, Objective::Until(until) if until.negated == all) {
+            return Err(Error::unsupported(
+                "\"∃\" is only supported for U and F, and \"∀\" for G, W and R: the other \
+                 combinations depend on paths of probability 0",
+            ));
+        }
+        let (optimum, relation, threshold) = match all {
+            true => (Optimum::Min, Relation::GreaterOrEqual, 1.0),
+            false => (Optimum::Max, Relation::Greater, 0.0),
+        };
+        let threshold = Term::State(self.arena().real(threshold));
+        let measure = Term::Measure(optimum, objective.into());
+        Ok((Term::Compare(relation, measure.into(), threshold.into()), true))
+    }
+}
+
+fn no_such_combination() -> Error {
+    Error::unsupported(
+        "measures can only be combined by comparisons, Boolean operators, +, -, *, /, min and max",
+    )
+}
+
+fn combine(
+    op: Infix,
+    (left, left_truth): Typed,
+    (right, right_truth): Typed,
+    language: Language,
+) -> Result<Typed> {
+    let (left, right) = (Box::new(left), Box::new(right));
+    let compare = |relation, left, right| Ok((Term::Compare(relation, left, right), true));
+    let compute = |op, left, right| Ok((Term::Arithmetic(op, left, right), false));
+    let ill_typed = |what| Error::model(format!("\"{}\" takes {what}", op.spelling(language)));
+    match (op, left_truth, right_truth) {
+        (Infix::Plain(Binary::And), true, true) => Ok((Term::And(left, right), true)),
+        (Infix::Plain(Binary::Or), true, true) => Ok((Term::Or(left, right), true)),
+        (Infix::Implies, true, true) => Ok((Term::Or(Term::Not(left).into(), right), true)),
+        (Infix::Implies | Infix::Plain(Binary::And | Binary::Or), ..) => {
+            Err(ill_typed("truth values"))
+        }
+        (Infix::Plain(Binary::Equal | Binary::NotEqual), true, true) => Err(no_such_combination()),
+        (_, true, _) | (_, _, true) => Err(ill_typed("numbers")),
+        (Infix::Greater, ..) => compare(Relation::Greater, left, right),
+        (Infix::GreaterOrEqual, ..) => compare(Relation::GreaterOrEqual, left, right),
+        (Infix::IntegerPower, ..) => Err(no_such_combination()),
+        (Infix::Plain(op), ..) => match op {
+            Binary::Equal => compare(Relation::Equal, left, right),
+            Binary::NotEqual => compare(Relation::NotEqual, left, right),
+            Binary::Less => compare(Relation::Less, left, right),
+            Binary::LessOrEqual => compare(Relation::LessOrEqual, left, right),
+            Binary::Add => compute(Arithmetic::Add, left, right),
+            Binary::Subtract => compute(Arithmetic::Subtract, left, right),
+            Binary::Multiply => compute(Arithmetic::Multiply, left, right),
+            Binary::Divide => compute(Arithmetic::Divide, left, right),
+            Binary::Min => compute(Arithmetic::Min, left, right),
+            Binary::Max => compute(Arithmetic::Max, left, right),
+            _ => Err(no_such_combination()),
+        },
+    }
+}
