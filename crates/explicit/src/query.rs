@@ -1,6 +1,6 @@
 //! What a solver is asked, and what it answers.
 
-use crate::State;
+use crate::model::State;
 
 /// Which scheduler counts. It makes no difference in a chain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -9,6 +9,36 @@ pub enum Optimum {
     Min,
     /// The one that makes it greatest.
     Max,
+}
+
+impl Optimum {
+    /// The other one.
+    pub fn opposite(self) -> Self {
+        if self == Self::Min { Self::Max } else { Self::Min }
+    }
+
+    /// The value that every other is at least as good as.
+    #[inline]
+    pub(crate) fn worst(self) -> f64 {
+        if self == Self::Min { f64::INFINITY } else { f64::NEG_INFINITY }
+    }
+
+    /// Whether `a` is strictly better than `b`.
+    #[inline]
+    pub(crate) fn prefers(self, a: f64, b: f64) -> bool {
+        if self == Self::Min { a < b } else { a > b }
+    }
+
+    #[inline]
+    pub(crate) fn best(self, a: f64, b: f64) -> f64 {
+        if self.prefers(a, b) { a } else { b }
+    }
+
+    /// The first of the best among some numbered values, of which there must be one.
+    pub(crate) fn best_of(self, values: impl Iterator<Item = (u32, f64)>) -> (u32, f64) {
+        let better = |a: (u32, f64), b: (u32, f64)| if self.prefers(b.1, a.1) { b } else { a };
+        values.reduce(better).expect("a node has a row")
+    }
 }
 
 /// What a bound or an average is measured in.
@@ -58,6 +88,19 @@ pub enum Measure {
     LongRun(Clock),
 }
 
+impl Measure {
+    /// The clock of a limit or an average.
+    pub fn clock(self) -> Option<Clock> {
+        match self {
+            Self::ReachWithin { clock, .. }
+            | Self::RewardWithin(clock, _)
+            | Self::ValueAt(clock, _)
+            | Self::LongRun(clock) => Some(clock),
+            _ => None,
+        }
+    }
+}
+
 /// An interval that holds a value. Either end may be infinite.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
@@ -98,8 +141,13 @@ impl Precision {
 
     /// Whether bounds are close enough.
     pub fn is_met(self, Bounds { lower, upper }: Bounds) -> bool {
-        let allowed = self.absolute.max(self.relative * lower.abs().min(upper.abs()));
-        lower == upper || (upper - lower).is_finite() && upper - lower <= allowed
+        let width = upper - lower;
+        lower == upper || width.is_finite() && width <= self.allowed(lower, upper)
+    }
+
+    /// How far these bounds may lie apart.
+    pub(crate) fn allowed(self, lower: f64, upper: f64) -> f64 {
+        self.absolute.max(self.relative * lower.abs().min(upper.abs()))
     }
 }
 
@@ -117,6 +165,13 @@ pub struct Query<'a> {
     pub frontier: Bounds,
     /// The error that the solver may add to the uncertainty about the frontier.
     pub precision: Precision,
+}
+
+impl Query<'_> {
+    /// The relative error that meets the precision if no value exceeds `ceiling`.
+    pub(crate) fn tolerance(&self, ceiling: f64) -> f64 {
+        self.precision.relative.max(self.precision.absolute / ceiling)
+    }
 }
 
 /// Bounds on the value of each state. They hold even if the work ran out.

@@ -35,6 +35,15 @@ impl<'a> Work<'a> {
         self.operations / OPERATIONS_PER_STEP
     }
 
+    pub(crate) fn operations(&self) -> u64 {
+        self.operations
+    }
+
+    /// The operations that the budget still allows.
+    pub(crate) fn remaining(&self) -> u64 {
+        self.limit.saturating_sub(self.operations)
+    }
+
     /// Whether the computation has been told to stop.
     pub fn is_halted(&self) -> bool {
         self.is_halted

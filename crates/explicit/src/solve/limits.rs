@@ -1,0 +1,177 @@
+//! Turns a query with a limit into the phases of a recursion.
+
+use super::bounded::{Bounded, Observer, Phase};
+use super::layers::Stop;
+use super::number::{Pair, add_outwards, negate};
+use super::unbounded::reach;
+use super::uniformisation::separate_sojourns;
+use super::values::Values;
+use crate::model::{SparseModel, State};
+use crate::query::{Bounds, Clock, Measure, Precision, Query, SolveError};
+use crate::work::Work;
+
+/// A probability this close to 1 may be exactly 1, which only its complement can show.
+const NEARLY_SURE: f64 = 1.0 - 1e-6;
+
+/// Solves `ReachWithin`, `RewardWithin` or `ValueAt`.
+pub(super) fn solve(
+    model: &SparseModel,
+    query: &Query,
+    observer: Option<Observer>,
+    work: &mut Work,
+) -> Result<Values, SolveError> {
+    let is_timed = query.measure.clock() == Some(Clock::Time);
+    if let Some(separate) = is_timed.then(|| separate_sojourns(model)).flatten() {
+        let mut values = solve(&separate, query, observer, work)?;
+        values.bounds.truncate(model.state_count());
+        values.choices.truncate(model.state_count());
+        return Ok(values);
+    }
+    let Measure::ReachWithin { clock, from, to, negated } = query.measure else {
+        return solve_reward(model, query, observer, work);
+    };
+    let is_observed = observer.is_some();
+    let mut values = solve_reach(model, query, observer, work)?;
+    let may_be_sure = |&root: &State| (NEARLY_SURE..1.0).contains(&values.bounds[root as usize][0]);
+    if !is_observed && values.is_finished && query.roots.iter().any(may_be_sure) {
+        let Bounds { lower, upper } = query.frontier;
+        let [lower, upper] = complement([lower, upper]);
+        let opposite = Query {
+            measure: Measure::ReachWithin { clock, from, to, negated: !negated },
+            optimum: query.optimum.opposite(),
+            frontier: Bounds { lower, upper },
+            precision: Precision { absolute: 1.0, relative: 1.0 },
+            ..*query
+        };
+        let others = solve_reach(model, &opposite, None, work)?;
+        values.is_finished = others.is_finished;
+        for (pair, other) in values.bounds.iter_mut().zip(others.bounds) {
+            let [lower, upper] = complement(other);
+            *pair = [pair[0].max(lower), pair[1].min(upper)];
+        }
+    }
+    Ok(values)
+}
+
+fn complement(probability: Pair) -> Pair {
+    add_outwards([1.0; 2], negate(probability))
+}
+
+fn solve_reach(
+    model: &SparseModel,
+    query: &Query,
+    observer: Option<Observer>,
+    work: &mut Work,
+) -> Result<Values, SolveError> {
+    let Measure::ReachWithin { clock, from, to, negated } = query.measure else { unreachable!() };
+    let (met, missed) = ([f64::from(!negated); 2], [f64::from(negated); 2]);
+    if from > to {
+        return Ok(Values::new(model, |_| missed));
+    }
+    // Before the lower limit, runs pass through goal states.
+    let all: Vec<State> = (0..if from > 0.0 { model.state_count() as State } else { 0 }).collect();
+    let roots = if from > 0.0 { &all } else { query.roots };
+    let precision = if to.is_finite() { f64::INFINITY } else { query.tolerance(1.0) / 2.0 };
+    let unbounded = reach(model, &Query { roots, ..*query }, negated, precision, work);
+    if from == 0.0 && !to.is_finite() {
+        return Ok(unbounded);
+    }
+    let frontier = [query.frontier.lower, query.frontier.upper];
+    // The graph can show that the goal is missed, however much time there is.
+    let is_hopeless = |state: State| unbounded.bounds[state as usize] == missed;
+    let early = |state: State| match model.marks(state).fail {
+        true => Some(missed),
+        false => (!model.is_expanded(state)).then_some(frontier),
+    };
+    let late = |state: State| match model.marks(state).goal {
+        true => Some(met),
+        false if is_hopeless(state) => Some(missed),
+        false => early(state),
+    };
+    let inclusive = f64::from(clock != Clock::Time);
+    let phases = [
+        Phase { length: to - from + inclusive, given: &late },
+        Phase { length: from, given: &early },
+    ];
+    let phases = &phases[usize::from(!to.is_finite())..if from > 0.0 { 2 } else { 1 }];
+    let last =
+        if to.is_finite() { vec![missed; model.state_count()] } else { unbounded.bounds.clone() };
+    let Query { optimum, roots, precision, .. } = *query;
+    let (forever, range) = (missed[0], [0.0, 1.0]);
+    let bounded = Bounded {
+        model,
+        optimum,
+        roots,
+        clock,
+        phases,
+        last: &last,
+        earns: false,
+        forever,
+        range,
+        precision,
+    };
+    let mut values = Values::new(model, |_| range);
+    values.choices.clone_from(&unbounded.choices);
+    values.is_finished = unbounded.is_finished;
+    run(&bounded, values, observer, work)
+}
+
+fn solve_reward(
+    model: &SparseModel,
+    query: &Query,
+    observer: Option<Observer>,
+    work: &mut Work,
+) -> Result<Values, SolveError> {
+    let (Measure::RewardWithin(clock, length) | Measure::ValueAt(clock, length)) = query.measure
+    else {
+        unreachable!()
+    };
+    let earns = matches!(query.measure, Measure::RewardWithin(..));
+    let at_end = |state: State| [if earns { 0.0 } else { model.value(state) }; 2];
+    if length == 0.0 && (earns || clock != Clock::Time) {
+        return Ok(Values::new(model, at_end));
+    }
+    let last: Vec<Pair> = (0..model.state_count() as State).map(at_end).collect();
+    let frontier = [query.frontier.lower, query.frontier.upper];
+    let given = &|state: State| match model.marks(state).goal {
+        true => Some(at_end(state)),
+        false => (!model.is_expanded(state)).then_some(frontier),
+    };
+    let known = (0..model.state_count() as State).filter_map(given).chain(last.iter().copied());
+    let mut range =
+        known.fold([0.0_f64; 2], |range, pair| [range[0].min(pair[0]), range[1].max(pair[1])]);
+    if earns {
+        range = [if model.has_losses() { f64::NEG_INFINITY } else { range[0] }, f64::INFINITY];
+    }
+    let (Query { optimum, roots, precision, .. }, phases) = (*query, &[Phase { length, given }]);
+    let bounded = Bounded {
+        model,
+        optimum,
+        roots,
+        clock,
+        phases,
+        last: &last,
+        earns,
+        forever: 0.0,
+        range,
+        precision,
+    };
+    run(&bounded, Values::new(model, |_| range), observer, work)
+}
+
+fn run(
+    bounded: &Bounded,
+    mut values: Values,
+    observer: Option<Observer>,
+    work: &mut Work,
+) -> Result<Values, SolveError> {
+    let result = match bounded.clock {
+        Clock::Time => bounded.solve_timed(&mut values, work),
+        Clock::Steps | Clock::Cost => bounded.solve_discrete(&mut values, observer, work),
+    };
+    match result {
+        Ok(()) => Ok(values),
+        Err(Stop::Halted) => Ok(Values { is_finished: false, ..values }),
+        Err(Stop::Error(error)) => Err(error),
+    }
+}
