@@ -1,16 +1,15 @@
-//! Where the result of a call comes from: the leader, the journal or runs.
+//! Where the result of a call comes from: the leader or runs.
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::AtomicBool;
 
 use crate::cluster::Role;
 use crate::codec::{digest_of, encode};
-use crate::journal::{Replay, Witnessed};
 use crate::round::Round;
-use crate::{Executor, Folded, Halt, Job, Journal, Portable};
+use crate::{Executor, Folded, Halt, Job, Portable};
 
 /// What a call returns.
-pub(crate) type Returned<J, A> = Result<Folded<A>, <J as Job>::Error>;
+type Returned<J, A> = Result<Folded<A>, <J as Job>::Error>;
 
 impl Executor {
     pub(crate) fn call<J: Job, A: Portable>(
@@ -20,58 +19,20 @@ impl Executor {
         fold: impl Fn(&mut A, Range<u64>, J::Summary) -> ControlFlow<()> + Sync,
         stop: &AtomicBool,
     ) -> Returned<J, A> {
-        if self.journal.is_none() && self.role.is_none() {
-            return self.make_runs(job, start, fold, stop);
-        }
+        let Some(role) = &self.role else { return self.make_runs(job, start, fold, stop) };
         // Two calls that differ in this are not the same call.
         let signature = digest_of(&(&start, job.block_end(start.next_run)));
-        match &self.role {
-            Some(Role::Follower(follower)) => {
-                let threads = |work: &(dyn Fn() + Sync)| self.on_threads(self.threads, work);
-                return follower.assist(job, signature, threads);
+        match role {
+            Role::Follower(follower) => {
+                follower.assist(job, signature, |work| self.on_threads(self.threads, work))
             }
-            Some(Role::Leader(leader)) => leader.begin(signature),
-            None => {}
+            Role::Leader(leader) => {
+                leader.begin(signature);
+                let returned = self.make_runs(job, start, fold, stop);
+                leader.publish(encode(&returned));
+                returned
+            }
         }
-        let returned = match &self.journal {
-            Some(journal) => self.resume(journal, signature, job, start, fold, stop),
-            None => self.make_runs(job, start, fold, stop),
-        };
-        if let Some(Role::Leader(leader)) = &self.role {
-            leader.publish(encode(&returned));
-        }
-        returned
-    }
-
-    /// Goes on from what the journal has of this call, and records the rest.
-    fn resume<J: Job, A: Portable>(
-        &self,
-        journal: &Journal,
-        signature: u64,
-        job: &J,
-        start: Folded<A>,
-        fold: impl Fn(&mut A, Range<u64>, J::Summary) -> ControlFlow<()> + Sync,
-        stop: &AtomicBool,
-    ) -> Returned<J, A> {
-        journal.examine_witness(job, stop);
-        let first_run = start.next_run;
-        let start = match journal.replay::<J, A>(signature) {
-            Replay::Finished(returned) => return returned,
-            Replay::Begun(saved) => saved,
-            Replay::New => start,
-            Replay::Diverged => return Ok(Folded { halt: Some(Halt::Interrupt), ..start }),
-        };
-        self.watch.progress().runs += start.next_run - first_run;
-        let recording = journal.record(signature, first_run);
-        let recording_fold = |accumulator: &mut A, runs: Range<u64>, summary| {
-            let next_run = runs.end;
-            fold(accumulator, runs, summary)?;
-            recording.progress(accumulator, next_run);
-            ControlFlow::Continue(())
-        };
-        let returned = self.make_runs(&Witnessed::new(job, journal), start, recording_fold, stop);
-        recording.finish(&returned);
-        returned
     }
 
     fn make_runs<J: Job, A: Portable>(

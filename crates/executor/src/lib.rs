@@ -5,17 +5,17 @@
 //! The executor knows no model. What a call returns is a function of the [`Job`] and the fold
 //! alone, whatever the number of threads, unless a deadline or an interrupt cuts it short.
 //!
-//! A driver that calls the executor keeps to two rules, so that its calls can be replayed or
-//! shared among processes: all that it learns from runs reaches it through accumulators, and it
-//! asks [`Executor::halted`], never the clock, whether time is up. A [`Journal`] replays the
-//! results of its calls after a restart, and a [`cluster`] sends them to the other ranks, which run
-//! the same driver.
+//! A driver that calls the executor keeps to two rules, so that its calls can be shared among
+//! processes: all that it learns from runs reaches it through accumulators, and it asks
+//! [`Executor::halted`], never the clock, whether time is up. A [`cluster`] sends the answers to
+//! the other ranks, which run the same driver. What the driver [keeps](Executor::keep) in a
+//! [`Store`], it can [recall](Executor::recall) after a restart.
 
 mod call;
 pub mod cluster;
 mod codec;
-mod journal;
 mod round;
+mod store;
 mod watch;
 
 use std::marker::PhantomData;
@@ -30,7 +30,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::cluster::Role;
 pub use crate::codec::{append, digest, take};
-pub use crate::journal::Journal;
+use crate::store::Scope;
+pub use crate::store::{Kept, KeptValues, Store};
 use crate::watch::Watch;
 
 /// Address space for each worker's stack. Only the pages in use take memory.
@@ -145,7 +146,8 @@ pub struct Executor {
     helpers: Option<Arc<rayon_core::ThreadPool>>,
     watch: Arc<Watch>,
     deadline: Option<Instant>,
-    journal: Option<Arc<Journal>>,
+    scope: Option<Scope>,
+    has_premise: bool,
     role: Option<Role>,
 }
 
@@ -165,27 +167,23 @@ impl Executor {
             helpers: helpers.map_err(|error| refused(error.to_string()))?,
             watch: Watch::start(&settings).map_err(|error| refused(error.to_string()))?,
             deadline: settings.deadline,
-            journal: None,
+            scope: None,
+            has_premise: false,
             role: settings.role,
         })
     }
 
-    /// The same executor, with calls replayed from `journal` and recorded there.
-    pub fn with_journal(self, journal: Arc<Journal>) -> Self {
-        Self { journal: Some(journal), ..self }
-    }
-
     /// The same threads and deadline, for work that this process does alone and does not save.
     pub fn unshared(&self) -> Self {
-        Self { journal: None, role: None, ..self.clone() }
+        Self { scope: None, role: None, ..self.clone() }
     }
 
     /// The same threads, with `fraction` of the time that is left.
     ///
-    /// With a journal it has all of that time. The deadline is then a pause, and whatever followed
+    /// With a store it has all of that time. The deadline is then a pause, and whatever followed
     /// the end of a share would have to be done again.
     pub fn share(&self, fraction: f64) -> Self {
-        let fraction = if self.journal.is_some() { 1.0 } else { fraction };
+        let fraction = if self.scope.is_some() { 1.0 } else { fraction };
         let deadline = self.deadline.map(|deadline| {
             let now = Instant::now();
             let left = deadline.saturating_duration_since(now);
@@ -206,7 +204,6 @@ impl Executor {
         if self.watch.check_call() {
             return halt;
         }
-        let halt = self.journal.as_ref().map_or(halt, |journal| journal.answer(halt));
         match &self.role {
             None => halt,
             Some(Role::Leader(leader)) => leader.tell(halt),

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use super::message::{Call, DIVERGED, Demand, Entry, Grant, Message, Order, Report};
 use crate::codec::{append, decode, encode};
 use crate::watch::lock;
-use crate::{Halt, Job, Portable};
+use crate::{Job, Portable};
 
 /// Work that is under way when a call ends is lost, so the period is this part of the call's age.
 const PERIODS_IN_AGE: u32 = 32;
@@ -101,12 +101,13 @@ impl Follower {
         }
     }
 
-    pub(crate) fn ask(&self) -> Option<Halt> {
+    pub(crate) fn ask<T: Portable>(&self) -> T {
         lock(&self.state).call.questions += 1;
         match self.next_entry() {
-            Entry::Answer(answer) => answer,
-            _ => self.diverge(),
+            Entry::Answer(answer) => decode(&answer),
+            _ => None,
         }
+        .unwrap_or_else(|| self.diverge())
     }
 
     /// Makes blocks of `job` on all `threads` until the leader's call returns, and returns the same.

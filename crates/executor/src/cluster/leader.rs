@@ -7,10 +7,10 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::message::{Call, DIVERGED, Demand, Entry, Grant, Message, Order, Report};
-use crate::codec::take;
+use crate::codec::{encode, take};
 use crate::round::Round;
 use crate::watch::lock;
-use crate::{Halt, Job};
+use crate::{Job, Portable};
 
 /// How often demands that could not be met are tried again.
 const RETRY: Duration = Duration::from_millis(5);
@@ -54,9 +54,9 @@ impl Leader {
         self.order(Order::Broadcast(Entry::Briefing(briefing)));
     }
 
-    pub(crate) fn tell(&self, answer: Option<Halt>) -> Option<Halt> {
+    pub(crate) fn tell<T: Portable>(&self, answer: T) -> T {
         lock(&self.desk).call.questions += 1;
-        self.order(Order::Broadcast(Entry::Answer(answer)));
+        self.order(Order::Broadcast(Entry::Answer(encode(&answer))));
         answer
     }
 
@@ -131,7 +131,7 @@ impl Leader {
     }
 }
 
-fn outcomes<T: crate::Portable>(report: &Report) -> Option<Vec<(u64, T)>> {
+fn outcomes<T: Portable>(report: &Report) -> Option<Vec<(u64, T)>> {
     let mut bytes = &report.outcomes[..];
     std::iter::from_fn(|| (!bytes.is_empty()).then(|| take(&mut bytes))).collect()
 }

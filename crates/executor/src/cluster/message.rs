@@ -4,8 +4,6 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Halt;
-
 #[derive(Serialize, Deserialize)]
 pub(super) enum Message {
     /// From the leader to all, down a tree.
@@ -27,8 +25,8 @@ pub(super) enum Message {
 pub(super) enum Entry {
     /// What to do.
     Briefing(Vec<u8>),
-    /// Whether time is up.
-    Answer(Option<Halt>),
+    /// Whether time is up, or a recalled value.
+    Answer(Vec<u8>),
     /// What a call returned.
     Returned(Call, Vec<u8>),
 }
@@ -38,7 +36,7 @@ pub(super) enum Entry {
 pub(super) struct Call {
     /// Counts from 1.
     pub number: u64,
-    /// How often it has asked whether time is up.
+    /// How many answers it has asked for.
     pub questions: u64,
     pub signature: u64,
 }

@@ -27,7 +27,7 @@ pub use self::relay::{Letter, Relay};
 pub enum Role {
     /// Rank 0.
     Leader(Arc<Leader>),
-    /// Any other rank. Its executor needs neither a deadline nor a journal.
+    /// Any other rank. Its executor needs neither a deadline nor a store.
     Follower(Arc<Follower>),
 }
 

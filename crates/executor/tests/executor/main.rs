@@ -1,8 +1,8 @@
-//! The executor on threads, with a journal, and among ranks.
+//! The executor on threads, with a store, and among ranks.
 
-mod journal;
 mod order;
 mod ranks;
+mod store;
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::AtomicBool;

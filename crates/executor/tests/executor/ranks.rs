@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use jasmc_executor::cluster::{Rank, Role};
-use jasmc_executor::{Executor, Halt, Journal, Settings};
+use jasmc_executor::{Executor, Halt, Kept, Settings, Store};
 
 use crate::{Endless, RUNS, drive, executor, wait_until};
 
@@ -138,15 +138,10 @@ fn quick_blocks_share_messages() {
 }
 
 #[test]
-fn an_interrupt_on_a_follower_halts_all_alike_and_other_ranks_resume() {
-    let (cluster, journal) = (Cluster::new(3), Arc::new(Journal::default()));
+fn an_interrupt_on_a_follower_halts_all_alike() {
+    let cluster = Cluster::new(3);
     let interrupt = cluster.ranks[2].interrupt.clone();
-    let with_journal = |index, executor: Executor, journal: &Arc<Journal>| match index {
-        0 => executor.with_journal(journal.clone()),
-        _ => executor,
-    };
-    let seen = cluster.run(2, |index, executor| {
-        let executor = with_journal(index, executor, &journal);
+    let seen = cluster.run(2, |_, executor| {
         let seen = drive(&executor, |run, stop| {
             interrupt.fetch_or(run == 2 * RUNS - 5, SeqCst);
             wait_until(|| run != 2 * RUNS - 5 || stop.load(SeqCst));
@@ -154,10 +149,16 @@ fn an_interrupt_on_a_follower_halts_all_alike_and_other_ranks_resume() {
         (seen, executor.halted())
     });
     assert!(seen.iter().all(|it| *it == (seen[0].0.clone(), Some(Halt::Interrupt))), "{seen:#?}");
-    let journal = Arc::new(Journal::from_bytes(&journal.to_bytes()).unwrap());
-    let seen = Cluster::new(2)
-        .run(1, |index, executor| drive(&with_journal(index, executor, &journal), |_, _| {}));
-    assert_eq!(seen, vec![drive(&executor(1), |_, _| {}); 2]);
+}
+
+#[test]
+fn followers_recall_what_the_leader_has_kept() {
+    let store = Arc::new(Store::new([(vec!["seen".to_owned()], Kept::new(0, &7))].into()));
+    let recalled = Cluster::new(3).run(1, |index, executor| {
+        let executor = if index == 0 { executor.with_store(store.clone()) } else { executor };
+        (executor.recall::<u64>("seen"), executor.recall::<u64>("other"), executor.once(|_| 1))
+    });
+    assert_eq!(recalled, vec![(Some(7), None, Ok(1)); 3]);
 }
 
 #[test]
