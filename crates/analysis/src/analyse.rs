@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use jasmc_executor::Executor;
-use jasmc_network::{Network, Property, with_deep_stack};
+use jasmc_network::{Filter, Network, Objective, Property, Query, Term, Type, with_deep_stack};
 
-use crate::estimator::{Estimation, Failure, Start};
+use crate::estimator::{Estimation, Failure, Start, Threshold};
 use crate::filter::Filtering;
 use crate::initial::InitialStates;
 use crate::plan::{estimator, shares_runs};
-use crate::shared::{self, Simple};
+use crate::plain::{self, Sharer};
+use crate::interval::mirrored;
 use crate::term::PreparedTerm;
-use crate::{Outcome, Request, Status, Verdict, rules};
+use crate::{Outcome, Quantity, Request, Status, Verdict, rules};
 
 /// What the analyses of one call of the program have in common.
 #[derive(Clone)]
@@ -47,9 +48,9 @@ pub fn analyse(
     named.collect()
 }
 
-fn analyse_all(
+fn analyse_all<'a>(
     network: &Arc<Network>,
-    properties: &[&Property],
+    properties: &[&'a Property],
     request: &Request,
     executor: &Executor,
 ) -> Result<Vec<Outcome>, Failure> {
@@ -66,34 +67,71 @@ fn analyse_all(
         budget: None,
         executor: executor.clone(),
     };
-    let mut outcomes = vec![Outcome::default(); properties.len()];
-    let (mut positions, mut sharing, mut others) = (Vec::new(), Vec::new(), Vec::new());
-    for (position, property) in properties.iter().enumerate() {
-        let simple = property.query.as_ref().ok().zip(initial.only());
-        let simple =
-            simple.and_then(|(query, state)| Simple::new(network, &property.name, query, state));
-        match simple.filter(|simple| shares_runs(network, simple.objective, request)) {
-            Some(simple) => {
-                positions.push(position);
-                sharing.push(simple);
-            }
-            None => others.push(position),
-        }
-    }
-    let share = sharing.len() as f64 / properties.len() as f64;
-    let found = shared::analyse(network, &sharing, &estimation.clone().with_time_share(share));
-    positions.into_iter().zip(found).for_each(|(position, outcome)| outcomes[position] = outcome);
-    for (done, &position) in others.iter().enumerate() {
-        let started = Instant::now();
-        let mut estimation = estimation.clone().with_time_share(1.0 / (others.len() - done) as f64);
+    let executors: Vec<_> =
+        properties.iter().map(|it| executor.scoped(format_args!("property {}", it.name))).collect();
+    let sharer = |(property, executor): (&&'a Property, &Executor)| {
+        let query = property.query.as_ref().ok()?;
+        let (objective, threshold) = single_measure(network, query, initial.only()?)?;
+        let executor = executor.clone();
+        shares_runs(network, objective, request).then_some(Sharer { objective, threshold, executor })
+    };
+    let sharers: Vec<_> = properties.iter().zip(&executors).map(sharer).collect();
+    let thresholds: Vec<_> = sharers.iter().map(|it| it.as_ref().map(|it| it.threshold)).collect();
+    let sharers = sharers.into_iter().flatten().collect();
+    let mut shared = plain::share(network, sharers, &estimation.settings).into_iter();
+    let mut outcomes = Vec::new();
+    for (position, (property, executor)) in properties.iter().zip(executors).enumerate() {
+        let (started, mut estimation) = (Instant::now(), estimation.clone());
         if request.independent && position > 0 {
             estimation = estimation.branch_at("property", position as u64);
         }
-        let outcome = analyse_one(network, &initial, properties[position], request, &estimation);
-        let outcome = outcome.unwrap_or_else(Failure::into_outcome);
-        outcomes[position] = Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome };
+        estimation.executor = executor.share(1.0 / (properties.len() - position) as f64);
+        estimation.executor.announce(&property.name);
+        let shared = thresholds[position].and_then(|threshold| Some((shared.next()?, threshold)));
+        outcomes.push(kept_or(&executor, || {
+            let outcome = match shared {
+                Some((mut runs, threshold)) => runs.estimate(&Estimation { threshold, ..estimation }),
+                None => analyse_one(network, &initial, property, request, &estimation),
+            };
+            let outcome = outcome.unwrap_or_else(Failure::into_outcome);
+            Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome }
+        }));
     }
     Ok(outcomes)
+}
+
+/// The outcome of a property that a checkpoint holds, or else that of `analyse`.
+fn kept_or(executor: &Executor, analyse: impl FnOnce() -> Outcome) -> Outcome {
+    executor.recall("outcome").unwrap_or_else(|| {
+        let outcome = analyse();
+        // A result that time has cut short in any of its phases is not final.
+        if outcome.status == Status::Done && executor.halted().is_none() {
+            executor.keep_result("outcome", outcome.runs, &outcome);
+        }
+        outcome
+    })
+}
+
+/// The objective and the requirement of a query that one rule decides from runs in `state`.
+fn single_measure<'a>(
+    network: &Network,
+    query: &'a Query,
+    state: &[u64],
+) -> Option<(&'a Objective, Option<Threshold>)> {
+    let (relation, objective, bound) = match &query.term {
+        _ if query.filter == Filter::Count => return None,
+        Term::Measure(_, objective) => return Some((objective, None)),
+        Term::Compare(relation, left, right) => match (&**left, &**right) {
+            (Term::Measure(_, objective), Term::State(bound)) => (*relation, objective, bound),
+            (Term::State(bound), Term::Measure(_, objective)) => {
+                (mirrored(*relation), objective, bound)
+            }
+            _ => return None,
+        },
+        _ => return None,
+    };
+    let bound = network.evaluate(*bound, state).ok()?.to_real();
+    Some((objective, Some(Threshold::new(relation, bound, Quantity::of(objective))?)))
 }
 
 fn analyse_one(
@@ -112,13 +150,11 @@ fn analyse_one(
             ..Outcome::default()
         });
     }
-    estimation.executor.announce(&property.name);
     let mut term = prepare(network, query, request)?;
     Filtering { network, initial, term: &mut term }.evaluate(query.filter, estimation)
 }
 
-fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
-    use jasmc_network::{Filter, Term, Type};
+fn is_requirement(network: &Network, query: &Query) -> bool {
     query.filter != Filter::Count
         && match query.term {
             Term::Measure(..) | Term::Arithmetic(..) => false,
@@ -129,7 +165,7 @@ fn is_requirement(network: &Network, query: &jasmc_network::Query) -> bool {
 
 fn prepare<'a>(
     network: &'a Arc<Network>,
-    query: &jasmc_network::Query,
+    query: &Query,
     request: &Request,
 ) -> Result<PreparedTerm<'a>, Failure> {
     PreparedTerm::new(network, &query.term, &|optimum, objective| {

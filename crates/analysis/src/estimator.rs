@@ -61,6 +61,7 @@ impl<'a> Estimation<'a> {
     pub fn branch_at(&self, name: &str, number: u64) -> Self {
         let mut estimation = self.clone();
         estimation.settings.seed = branch_seed(named_seed(self.settings.seed, name), number);
+        estimation.executor = self.executor.scoped(format_args!("{name} {number}"));
         estimation
     }
 
@@ -82,7 +83,10 @@ impl<'a> Estimation<'a> {
 
     /// The same estimation from another state.
     pub fn in_state<'b>(self, state: &'b [u64]) -> Estimation<'b> {
-        let Self { threshold, settings, budget, executor, .. } = self;
+        let Self { start, threshold, settings, budget, mut executor } = self;
+        if start.state() != Some(state) {
+            executor = executor.scoped(format_args!("from {state:x?}"));
+        }
         Estimation { start: Start::State(state), threshold, settings, budget, executor }
     }
 

@@ -26,7 +26,6 @@ pub mod rules;
 pub mod sampler;
 pub mod search;
 mod settings;
-mod shared;
 mod term;
 mod threshold;
 pub mod timed;

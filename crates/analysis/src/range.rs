@@ -1,6 +1,8 @@
 //! What is known of a run's value before any run is made.
 
 use jasmc_network::{Expr, Network, Objective, Reward, Scale, Stop, Target, VarId, VariableKind};
+use jasmc_sim::RunValue;
+use jasmc_stats::Summary;
 
 use crate::Interval;
 use crate::enclosure::{ANY, Enclosure, Span, hull};
@@ -31,11 +33,41 @@ pub fn value_range(network: &Network, objective: &Objective) -> Interval {
     Interval { lower, upper }
 }
 
-/// Whether a run's value so far is never more than its final value.
-pub(crate) fn only_grows(network: &Network, objective: &Objective) -> bool {
-    let Objective::Cumulative(reward, _) = objective else { return false };
-    let (step, time) = rates(network, reward);
-    step.0 >= 0.0 && time.0 >= 0.0
+/// The values that a run can have, and what follows for one that is cut short.
+#[derive(Clone, Copy)]
+pub(crate) struct RunRange {
+    pub interval: Interval,
+    /// Whether a run's value so far is never more than its final value.
+    only_grows: bool,
+}
+
+impl RunRange {
+    pub fn new(network: &Network, objective: &Objective) -> Self {
+        let only_grows = matches!(objective, Objective::Cumulative(reward, _) if {
+            let (step, time) = rates(network, reward);
+            step.0 >= 0.0 && time.0 >= 0.0
+        });
+        Self { interval: value_range(network, objective), only_grows }
+    }
+
+    #[inline]
+    pub fn record(&self, run: RunValue, summary: &mut Summary) {
+        if run.decided {
+            summary.add(run.value)
+        } else {
+            summary.add_undecided(self.floor(run.value))
+        }
+    }
+
+    /// What a summary takes for a run that was cut short with the value `partial`.
+    fn floor(&self, partial: f64) -> f64 {
+        let lower = self.interval.lower;
+        match (self.only_grows || lower.is_infinite(), partial.is_finite()) {
+            (true, true) => partial,
+            _ if lower.is_finite() => lower,
+            _ => 0.0,
+        }
+    }
 }
 
 /// What is earned for each step, and for each unit of time.

@@ -2,19 +2,17 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use jasmc_network::{Network, Objective};
-use jasmc_sim::{Cut, Fault, Pause, RunValue, Simulator};
+use jasmc_sim::{Cut, Fault, Pause, RunValue, Scheduler, Simulator};
 use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
 use crate::estimator::{Estimation, Failure};
 
-/// The steps after which a simulator is tuned.
-const STEPS_BEFORE_TUNING: u64 = 1 << 19;
-/// A run that is advanced piece by piece reads the stop flag after this many steps.
-const POLL_STEPS: u64 = 1 << 14;
+/// The steps after which a simulator is tuned, which costs about as many.
+pub(crate) const STEPS_BEFORE_TUNING: u64 = 1 << 19;
 
 /// What some runs took.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -22,6 +20,8 @@ pub(crate) struct Effort {
     pub(crate) steps: u64,
     /// Whether the last of them drew a random number.
     pub(crate) drew: bool,
+    /// Whether one was cut at the caller's limit, so that their values mean nothing.
+    pub(crate) overrun: bool,
 }
 
 /// A simulator that leaves no choice open.
@@ -55,6 +55,17 @@ impl Sampler {
         self.steps = self.steps.map(|spent| spent.saturating_add(steps));
     }
 
+    /// Notes that at least `steps` are spent, perhaps by an earlier call of the program.
+    pub(crate) fn has_spent(&mut self, steps: u64) {
+        self.steps = self.steps.map(|spent| spent.max(steps));
+    }
+
+    /// Whether its runs depend on a scheduler, and not on the model alone.
+    pub(crate) fn has_scheduler(&self) -> bool {
+        let Scheduler { keys, preferences, policy } = self.simulator.scheduler();
+        !keys.is_empty() || !preferences.is_empty() || policy.is_some()
+    }
+
     /// Whether tuning pays once `steps` more are spent.
     pub(crate) fn is_due_after(&self, steps: u64) -> bool {
         self.steps.is_some_and(|spent| spent.saturating_add(steps) >= STEPS_BEFORE_TUNING)
@@ -81,20 +92,22 @@ pub(crate) struct Runner<'a> {
 }
 
 impl Runner<'_> {
-    /// Makes whole runs, and hands the values of each to `sink`.
+    /// Makes whole runs of up to `limit` steps, and hands the values of each to `sink`.
     pub(crate) fn sample(
         &mut self,
         runs: Range<u64>,
         state: &[u64],
+        limit: Option<u64>,
         stop: &AtomicBool,
         mut sink: impl FnMut(&[RunValue]),
     ) -> Result<Effort, Failure> {
         let RunSettings { seed, max_run_length, max_run_length_as_end, .. } = *self.settings;
         let mut steps = 0;
-        let strict = max_run_length.filter(|_| !max_run_length_as_end);
-        let (mut next, mut too_long) = (runs.start, None);
-        let result = self.runner.sample(seed, runs.clone(), state, max_run_length, stop, |run| {
-            if strict.is_some() && run.values.iter().any(|value| !value.decided) {
+        let limit = limit.filter(|&limit| max_run_length.is_none_or(|most| limit < most));
+        let strict = max_run_length.filter(|_| !max_run_length_as_end && limit.is_none());
+        let (mut next, mut too_long, longest) = (runs.start, None, limit.or(max_run_length));
+        let result = self.runner.sample(seed, runs.clone(), state, longest, stop, |run| {
+            if longest.is_some() && run.values.iter().any(|value| !value.decided) {
                 too_long.get_or_insert(next);
             }
             (next, steps) = (next + 1, steps + run.steps);
@@ -113,6 +126,7 @@ impl Runner<'_> {
             (None, _) => Ok(Effort {
                 steps,
                 drew: runs.start > 0 || self.runner.has_drawn(seed, runs.end - 1),
+                overrun: limit.is_some() && too_long.is_some(),
             }),
         }
     }
@@ -128,9 +142,12 @@ impl Runner<'_> {
     /// Takes `steps` steps. If the run ends first, this gives the value of the first objective.
     pub(crate) fn walk(&mut self, steps: u64, stop: &AtomicBool) -> Result<Option<f64>, Failure> {
         let end = self.steps().saturating_add(steps);
-        while !self.decided && self.steps() < end && !stop.load(Ordering::Relaxed) {
-            let pause = self.runner.advance(POLL_STEPS.min(end - self.steps()));
-            self.note(pause)?;
+        while !self.decided && self.steps() < end {
+            match self.runner.drive(end, stop) {
+                Ok(pause) => self.note(Ok(pause))?,
+                Err(Cut::Fault(fault)) => self.note(Err(fault))?,
+                Err(Cut::Stopped) => break,
+            }
         }
         Ok(self.decided.then(|| self.runner.value(0)))
     }

@@ -21,7 +21,7 @@ use crate::combine::percent;
 use crate::estimator::{Estimation, Estimator, Failure};
 use crate::graph::successors::Successors;
 use crate::initial::Valuation;
-use crate::plain::inquiry::proved;
+use crate::plain::proofs::proved;
 use crate::range::value_range;
 use crate::sampler::Sampler;
 use crate::{Datum, Interval, Outcome, Quantity, Snapshot, Statistics, Status, Verdict};

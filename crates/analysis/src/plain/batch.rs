@@ -11,11 +11,11 @@ const FIRST_SIZE: u64 = 1 << 16;
 /// summaries that rank 0 must fold, however fast the runs come.
 const MOST_BLOCKS_IN_DOUBLING: u64 = 1 << 20;
 
-/// The most runs in the block from run `start` on, where `runs` earlier runs took `steps` steps.
+/// The most runs in the block from run `start` on, where runs take `length` steps on average.
 /// It is a power of two.
-pub(super) fn size(start: u64, runs: u64, steps: u64) -> u64 {
+pub(super) fn size(start: u64, length: Option<u64>) -> u64 {
     let by_length = |length: u64| STEPS_IN_BLOCK / length.saturating_add(STEPS_FOR_RUN);
-    let size = steps.checked_div(runs).map_or(FIRST_SIZE, by_length);
+    let size = length.map_or(FIRST_SIZE, by_length);
     1 << size.max(start / MOST_BLOCKS_IN_DOUBLING).max(1).ilog2()
 }
 
@@ -25,9 +25,9 @@ mod tests {
 
     #[test]
     fn long_runs_make_small_blocks_until_there_are_very_many() {
-        assert_eq!(size(100, 100, 400), 1 << 19);
-        assert_eq!(size(100, 100, 100_000), 1 << 12);
-        assert_eq!(size(1, 1, u64::MAX), 1);
-        assert_eq!(size(1 << 50, 100, 400), 1 << 30);
+        assert_eq!(size(100, Some(4)), 1 << 19);
+        assert_eq!(size(100, Some(1000)), 1 << 12);
+        assert_eq!(size(1, Some(u64::MAX)), 1);
+        assert_eq!(size(1 << 50, Some(4)), 1 << 30);
     }
 }

@@ -1,80 +1,51 @@
-//! One question about one objective: its rules, what the runs have shown, and what is proved.
+//! One question about one objective: its rules, and what the runs have shown.
 
 use std::sync::Arc;
 
-use jasmc_network::{Network, Objective, Stop};
-use jasmc_sim::RunValue;
+use jasmc_executor::Executor;
+use jasmc_network::{Network, Objective};
 use jasmc_stats::{Question, Rule, Settings, Summary};
 use serde::{Deserialize, Serialize};
 
-use crate::Quantity;
-use crate::combine::EXACT;
+use super::proofs::{Proofs, proved};
+use super::sampling::Pace;
 use crate::estimator::{Estimation, Failure, Threshold};
-use crate::graph::proof::{Claim, Finding, Prover};
-use crate::graph::{Abandoned, MOST_TRANSITIONS};
-use crate::range::{only_grows, value_range};
-use crate::{
-    CdfPoint, Datum, Guarantee, Interval, Outcome, Quantile, Snapshot, Status, Verdict, rules,
-};
+use crate::initial::Valuation;
+use crate::range::RunRange;
+use crate::{CdfPoint, Datum, Outcome, Quantile, Quantity, RunSettings, Snapshot, Status, rules};
 
-/// The runs after which an estimate that is still 0 is first examined, and the factor between
-/// further tries.
+/// The runs after which exploration first tries to show that a value is 0, and the factor between
+/// further tries. The tries then cost a small part of the runs.
 const FIRST_EXAMINATION: u64 = 1 << 10;
 const EXAMINATION_FACTOR: u64 = 16;
-const LEAST_BUDGET: u64 = 2000;
 
 /// An objective, and what is known of it before any run.
-pub(crate) struct Measure {
-    pub(crate) objective: Objective,
-    range: Interval,
-    only_grows: bool,
-    /// `None` unless the model is a Markov chain.
-    prover: Option<Prover>,
+pub(super) struct Measure {
+    pub objective: Objective,
+    pub range: RunRange,
+    proofs: Proofs,
 }
 
 impl Measure {
-    pub(crate) fn new(network: &Arc<Network>, objective: &Objective) -> Self {
-        Self {
-            objective: objective.clone(),
-            range: value_range(network, objective),
-            only_grows: only_grows(network, objective),
-            prover: network.model_type.is_chain().then(|| Prover::new(network, objective)),
-        }
-    }
-
-    #[inline]
-    pub(super) fn record(&self, run: RunValue, summary: &mut Summary) {
-        if run.decided {
-            summary.add(run.value)
-        } else {
-            summary.add_undecided(self.floor(run.value))
-        }
-    }
-
-    /// What a summary takes for a run that was cut short with the value `partial`.
-    fn floor(&self, partial: f64) -> f64 {
-        let usable = self.only_grows || self.range.lower.is_infinite();
-        match (usable, partial.is_finite()) {
-            (true, true) => partial,
-            _ if self.range.lower.is_finite() => self.range.lower,
-            _ => 0.0,
-        }
+    pub fn new(network: &Arc<Network>, objective: &Objective) -> Self {
+        let (range, proofs) = (RunRange::new(network, objective), Proofs::new(network, objective));
+        Self { objective: objective.clone(), range, proofs }
     }
 }
 
 /// What one rule has seen.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Tally {
-    pub(super) summary: Summary,
-    pub(super) steps: u64,
-    pub(super) done: bool,
+    pub summary: Summary,
+    pub steps: u64,
+    pub done: bool,
     /// The summaries at powers of two.
     history: Vec<Summary>,
 }
 
 impl Tally {
     /// Takes in a block, and asks the rule if the block ends at one of its boundaries.
-    pub(super) fn add(&mut self, rule: &Rule, block: &Summary, steps: u64) {
+    pub fn add(&mut self, rule: &Rule, block: &Summary, steps: u64) {
         self.summary.merge(block);
         self.steps += steps;
         let runs = self.summary.runs();
@@ -92,26 +63,54 @@ impl Tally {
     }
 }
 
-pub(crate) struct Inquiry<'m> {
-    pub(super) measure: &'m mut Measure,
-    threshold: Option<Threshold>,
+/// What the runs have shown. Checkpoints hold it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Progress {
+    /// For each rule.
+    pub tallies: Vec<Tally>,
+    /// Whether the first run drew no random number, so that all runs are the same.
+    pub deterministic: bool,
+}
+
+impl Progress {
+    pub fn is_finished(&self) -> bool {
+        self.tallies.iter().all(|tally| tally.done)
+    }
+
+    /// The first run that it has not seen.
+    pub fn next_run(&self) -> u64 {
+        self.tallies.iter().map(|tally| tally.summary.runs()).max().unwrap_or(0)
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.tallies.iter().map(|tally| tally.steps).max().unwrap_or(0)
+    }
+}
+
+pub(super) struct Inquiry {
+    /// The start, the requirement and the settings of its estimation.
+    asked: (Option<Valuation>, Option<Threshold>, RunSettings),
+    pub range: RunRange,
     /// The rule for the mean, and perhaps one for a quantile.
-    pub(super) rules: Vec<Rule>,
-    pub(super) tallies: Vec<Tally>,
+    pub rules: Vec<Rule>,
+    pub progress: Progress,
+    pub pace: Pace,
+    /// Keeps the runs in a checkpoint, if that can tell whose they are.
+    pub keeper: Option<Executor>,
     /// The number of runs at which exploration next tries to show that the value is 0.
     next_examination: Option<u64>,
     /// The value, if exploration has shown it.
     proved: Option<f64>,
 }
 
-impl<'m> Inquiry<'m> {
-    pub(crate) fn new(
-        measure: &'m mut Measure,
-        threshold: Option<Threshold>,
+impl Inquiry {
+    pub fn new(
+        measure: &Measure,
         estimation: &Estimation,
+        keeper: Option<Executor>,
     ) -> Result<Self, Failure> {
-        let (settings, range) = (&estimation.settings, measure.range);
-        let statistics = rules::statistics(settings);
+        let (settings, threshold) = (&estimation.settings, estimation.threshold);
+        let (statistics, range) = (rules::statistics(settings), measure.range.interval);
         let is_probability = measure.objective.is_probability();
         let question = if is_probability { Question::probability() } else { Question::mean(range) };
         let mut rules = vec![rules::rule(&statistics, question, threshold)?];
@@ -125,145 +124,95 @@ impl<'m> Inquiry<'m> {
         }
         let tally =
             |rule: &Rule| Tally { summary: rule.summary(), steps: 0, done: false, history: vec![] };
-        let examines = settings.relative && threshold.is_none() && measure.prover.is_some();
+        let progress = Progress { tallies: rules.iter().map(tally).collect(), deterministic: false };
+        let examines = settings.relative && threshold.is_none();
         Ok(Self {
-            tallies: rules.iter().map(tally).collect(),
+            asked: (estimation.start.state().map(Vec::from), threshold, settings.clone()),
+            range: measure.range,
+            rules,
+            progress,
+            pace: Pace::default(),
+            keeper,
             next_examination: examines.then_some(FIRST_EXAMINATION),
             proved: None,
-            measure,
-            threshold,
-            rules,
         })
     }
 
-    pub(crate) fn objective(&self) -> &Objective {
-        &self.measure.objective
+    /// Whether `estimation` is the one that it was made for, apart from the budget and the time.
+    pub fn answers(&self, estimation: &Estimation) -> bool {
+        let (start, threshold, settings) = &self.asked;
+        (start.as_deref(), *threshold, settings)
+            == (estimation.start.state(), estimation.threshold, &estimation.settings)
     }
 
-    pub(crate) fn is_finished(&self) -> bool {
-        self.tallies.iter().all(|tally| tally.done)
+    /// Whether `progress` has the summaries that its rules need.
+    pub fn fits(&self, progress: &Progress) -> bool {
+        let kind = |tally: &Tally| std::mem::discriminant(&tally.summary);
+        progress.tallies.iter().map(kind).eq(self.progress.tallies.iter().map(kind))
     }
 
-    /// The first run that it has not seen.
-    pub(super) fn next_run(&self) -> u64 {
-        self.tallies.iter().map(|tally| tally.summary.runs()).max().unwrap_or(0)
-    }
-
-    /// Lets one run stand for all, since it drew no random number.
-    pub(super) fn take_as_deterministic(&mut self) {
-        self.next_examination = None;
-        for (rule, tally) in self.rules.iter_mut().zip(&mut self.tallies) {
-            rule.set_deterministic(true);
-            tally.done = rule.is_done(&tally.summary);
+    pub fn go_on_from(&mut self, progress: Progress, pace: Pace) {
+        (self.progress, self.pace) = (progress, pace);
+        let deterministic = self.progress.deterministic;
+        for (rule, tally) in self.rules.iter_mut().zip(&mut self.progress.tallies) {
+            rule.set_deterministic(deterministic);
+            // A checkpoint may come from a release with another rule.
+            tally.done = (tally.done || deterministic) && rule.is_done(&tally.summary);
         }
     }
 
-    /// Whether exploration should have a turn, given the tally for the mean.
-    pub(super) fn wants_examination(&self, tally: &Tally) -> bool {
+    pub fn is_finished(&self) -> bool {
+        self.proved.is_some() || self.progress.is_finished()
+    }
+
+    /// Whether [`Self::attend`] has something to do once the runs have come this far.
+    pub fn needs_attention(&self, progress: &Progress) -> bool {
+        let tally = &progress.tallies[0];
         self.next_examination.is_some_and(|runs| tally.done || tally.summary.runs() >= runs)
             && tally.all_zero()
+            && !progress.deterministic
     }
 
     /// A relative width is never reached around 0, so this tries to prove that value.
-    pub(super) fn examine_zero(&mut self, estimation: &Estimation) {
-        let tally = &self.tallies[0];
-        if !self.wants_examination(tally) {
-            return;
-        }
-        let (runs, done) = (tally.summary.runs(), tally.done);
-        let finding = self.examine(Claim::Zero, (tally.steps / 4).max(LEAST_BUDGET), estimation);
-        let again = finding == Finding::Open(Abandoned::OverBudget) && !done;
-        self.next_examination = again.then(|| runs.saturating_mul(EXAMINATION_FACTOR));
-        if finding == Finding::Proved {
-            self.proved = Some(0.0);
-            self.tallies.iter_mut().for_each(|tally| tally.done = true);
-        }
-    }
-
-    fn examine(&mut self, claim: Claim, budget: u64, estimation: &Estimation) -> Finding {
-        match (&mut self.measure.prover, estimation.start.state()) {
-            (Some(prover), Some(state)) => {
-                prover.examine(claim, state, budget, &estimation.settings, &estimation.executor)
-            }
-            _ => Finding::Open(Abandoned::ForGood),
+    pub fn attend(&mut self, measure: &mut Measure, estimation: &Estimation) {
+        if self.needs_attention(&self.progress) {
+            let tally = &self.progress.tallies[0];
+            let is_zero = measure.proofs.is_zero(tally.steps, estimation);
+            let later = tally.summary.runs().saturating_mul(EXAMINATION_FACTOR);
+            self.next_examination = (is_zero.is_none() && !tally.done).then_some(later);
+            self.proved = (is_zero == Some(true)).then_some(0.0);
         }
     }
 
     /// What the runs show, and what exploration adds to it.
-    pub(crate) fn conclude(mut self, estimation: &Estimation) -> Outcome {
-        let mut outcome = self.sampled(estimation);
-        if self.proved.is_none() && outcome.status == Status::Done {
-            self.look_for_endless_runs(&outcome, estimation);
-            self.settle_extreme(&mut outcome, estimation);
-        }
-        match self.proved {
-            Some(value) => proved(value, self.threshold, outcome),
+    pub fn conclude(&self, measure: &mut Measure, estimation: &Estimation) -> Outcome {
+        let mut outcome = self.sampled(&measure.objective, estimation);
+        let value = self.proved.or_else(|| {
+            let is_done = outcome.status == Status::Done;
+            is_done.then(|| measure.proofs.complete(&mut outcome, estimation))?
+        });
+        match value {
+            Some(value) => proved(value, estimation.threshold, outcome),
             None => outcome,
         }
     }
 
-    /// Runs can miss a rare way to avoid the goal, which makes the expected reward infinite.
-    fn look_for_endless_runs(&mut self, outcome: &Outcome, estimation: &Estimation) {
-        let (Objective::Cumulative(_, Stop::Reach(_))
-        | Objective::Instantaneous(_, Stop::Reach(_))) = self.objective()
-        else {
-            return;
-        };
-        let budget = (outcome.steps / 256).max(LEAST_BUDGET);
-        let uncertain = outcome.interval.is_some_and(|interval| interval.half_width() > 0.0);
-        if uncertain && self.examine(Claim::Infinite, budget, estimation) == Finding::Proved {
-            self.proved = Some(f64::INFINITY);
-        }
-    }
-
-    /// Decides a comparison with 0 or 1 that no run has refuted.
-    fn settle_extreme(&mut self, outcome: &mut Outcome, estimation: &Estimation) {
-        let (Some(threshold), Some(Verdict::Undecided), None) =
-            (self.threshold, outcome.verdict, self.proved)
-        else {
-            return;
-        };
-        let is_probability = self.objective().is_probability();
-        let (claim, inside) = match threshold.bound {
-            0.0 => (Claim::Zero, 0f64.next_up()),
-            1.0 if is_probability => (Claim::One, 1f64.next_down()),
-            _ => return,
-        };
-        match self.examine(claim, MOST_TRANSITIONS, estimation) {
-            Finding::Proved => self.proved = Some(threshold.bound),
-            Finding::Refuted if is_probability => {
-                outcome.verdict = Some(threshold.verdict(Interval::point(inside)));
-                outcome.notes.push(format!(
-                    "The verdict is certain: no run was a counterexample, but exploring the model \
-                     shows that the probability is not {}.",
-                    threshold.bound
-                ));
-            }
-            _ if estimation.executor.halted().is_some() => outcome.status = Status::Interrupted,
-            _ => outcome.notes.push(format!(
-                "Sampling cannot show that the value is exactly {}, and neither could an \
-                 exploration of limited size. The interval says how close it is.",
-                threshold.bound
-            )),
-        }
-    }
-
-    fn sampled(&self, estimation: &Estimation) -> Outcome {
-        let (rule, tally) = (&self.rules[0], &self.tallies[0]);
+    fn sampled(&self, objective: &Objective, estimation: &Estimation) -> Outcome {
+        let (rule, tally) = (&self.rules[0], &self.progress.tallies[0]);
         let conclusion = rule.conclude(&tally.summary, !tally.done);
         let undecided = conclusion.undecided;
         let mut outcome =
-            rules::outcome(conclusion, Quantity::of(self.objective()), !self.is_finished());
-        outcome.runs = self.next_run();
-        outcome.steps = self.tallies.iter().map(|tally| tally.steps).max().unwrap_or(0);
+            rules::outcome(conclusion, Quantity::of(objective), !self.is_finished());
+        outcome.runs = self.progress.next_run();
+        outcome.steps = self.progress.steps();
         outcome.history = tally.history.iter().filter_map(|it| snapshot(rule, it, true)).collect();
         outcome.history.extend(snapshot(rule, &tally.summary, !tally.done));
         if undecided > 0 {
             outcome.add_detail("Undecided runs", Datum::Count(undecided));
         }
         let uncertain = outcome.interval.is_some_and(|interval| interval.half_width() > 0.0);
-        if tally.all_zero() && uncertain && self.threshold.is_none() {
-            let seen = if self.objective().is_probability() {
+        if tally.all_zero() && uncertain && estimation.threshold.is_none() {
+            let seen = if objective.is_probability() {
                 "succeeded"
             } else {
                 "had a value other than 0"
@@ -283,13 +232,13 @@ impl<'m> Inquiry<'m> {
                 cumulative: it.cumulative,
                 band: it.band,
             };
-            let pairs = self.rules.iter().zip(&self.tallies).rev();
+            let pairs = self.rules.iter().zip(&self.progress.tallies).rev();
             let (rule, tally) =
                 pairs.max_by_key(|pair| pair.1.summary.runs()).unwrap_or((rule, tally));
             outcome.distribution = rule.cdf(&tally.summary).into_iter().map(point).collect();
         }
         if let (Some(level), Some(rule), Some(tally)) =
-            (estimation.settings.quantile, self.rules.get(1), self.tallies.get(1))
+            (estimation.settings.quantile, self.rules.get(1), self.progress.tallies.get(1))
         {
             let found = snapshot(rule, &tally.summary, !tally.done);
             outcome.quantile =
@@ -303,26 +252,4 @@ fn snapshot(rule: &Rule, summary: &Summary, interrupted: bool) -> Option<Snapsho
     let conclusion = rule.conclude(summary, interrupted);
     let (estimate, interval) = conclusion.estimate.zip(conclusion.interval)?;
     Some(Snapshot { runs: conclusion.runs, estimate, interval })
-}
-
-/// `outcome` with a value that exploration has shown.
-pub(crate) fn proved(value: f64, threshold: Option<Threshold>, outcome: Outcome) -> Outcome {
-    let statement = if value.is_infinite() {
-        "The result is exact: exploring the model shows that some runs never reach the goal."
-    } else {
-        "The result is exact: it follows from exploring all states that matter."
-    };
-    Outcome {
-        status: Status::Done,
-        estimate: Some(value),
-        interval: Some(Interval::point(value)),
-        sound_bounds: None,
-        method: EXACT.to_owned(),
-        guarantee: Guarantee::Sound,
-        statement: statement.to_owned(),
-        verdict: threshold.map(|threshold| threshold.verdict(Interval::point(value))),
-        notes: Vec::new(),
-        history: Vec::new(),
-        ..outcome
-    }
 }

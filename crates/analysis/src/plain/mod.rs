@@ -1,40 +1,72 @@
 //! Plain Monte Carlo simulation: independent runs, until a stopping rule is met.
 
 mod batch;
-pub(crate) mod inquiry;
+mod group;
+mod inquiry;
+pub(crate) mod proofs;
 mod sampling;
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
+use jasmc_executor::Executor;
 use jasmc_network::{Network, Objective};
 use jasmc_stats::{Summary, Values};
 
-use self::inquiry::{Inquiry, Measure};
-pub(crate) use self::sampling::{Pause, pursue};
-use crate::Outcome;
-use crate::estimator::{Estimation, Estimator, Failure, Screening};
+use self::group::{Group, Member};
+use self::inquiry::Measure;
+use crate::estimator::{Estimation, Estimator, Failure, Screening, Threshold};
 use crate::initial::Valuation;
 use crate::sampler::Sampler;
+use crate::{Outcome, RunSettings};
 
 /// Estimates a probability or an expected reward, but no long-run average.
 pub struct Plain {
-    sampler: Sampler,
-    measure: Measure,
+    group: Rc<RefCell<Group>>,
+    member: usize,
 }
 
 impl Plain {
     /// `sampler` has `objective` as its only one, and leaves no choice open.
     pub fn new(network: &Arc<Network>, objective: &Objective, sampler: Sampler) -> Self {
-        Self { sampler, measure: Measure::new(network, objective) }
+        let group = Group::alone(network, Measure::new(network, objective), sampler);
+        Self { group: Rc::new(RefCell::new(group)), member: 0 }
+    }
+}
+
+/// A measure of a Markov chain that is to share runs with others.
+pub(crate) struct Sharer<'a> {
+    pub objective: &'a Objective,
+    pub threshold: Option<Threshold>,
+    /// The executor of its property, which keeps its runs in a checkpoint.
+    pub executor: Executor,
+}
+
+/// An estimator for each measure. One that is called with `settings` also makes its runs for the
+/// later ones, until they are finished or dropped. All must be called with the same start.
+pub(crate) fn share(
+    network: &Arc<Network>,
+    sharers: Vec<Sharer>,
+    settings: &RunSettings,
+) -> Vec<Box<dyn Estimator>> {
+    let count = sharers.len();
+    let members = sharers.into_iter().map(|Sharer { objective, threshold, executor }| {
+        Member::new(Measure::new(network, objective), Some((threshold, executor)))
+    });
+    let group = Rc::new(RefCell::new(Group::sharing(network, members.collect(), settings)));
+    (0..count).map(|member| Box::new(Plain { group: group.clone(), member }) as _).collect()
+}
+
+impl Drop for Plain {
+    fn drop(&mut self) {
+        self.group.borrow_mut().members[self.member].leave();
     }
 }
 
 impl Estimator for Plain {
     fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
-        self.sampler.tune_if_due(estimation)?;
-        let mut inquiry = Inquiry::new(&mut self.measure, estimation.threshold, estimation)?;
-        pursue(&mut self.sampler, &mut [&mut inquiry], estimation)?;
-        Ok(inquiry.conclude(estimation))
+        self.group.borrow_mut().estimate(self.member, estimation)
     }
 
     fn screen(
@@ -42,17 +74,19 @@ impl Estimator for Plain {
         states: &[Valuation],
         estimation: &Estimation,
     ) -> Result<Screening, Failure> {
-        self.sampler.tune_if_due(estimation)?;
+        let mut group = self.group.borrow_mut();
+        let range = group.members[self.member].measure.range;
+        let sampler = group.sampler(&[self.member], &estimation.settings)?;
+        sampler.tune_if_due(estimation)?;
         let runs = estimation.settings.runs.unwrap_or(1);
-        let (sampler, measure) = (&self.sampler, &self.measure);
         let screened = estimation.executor.map(
             states.len() as u64,
             || sampler.runner(&estimation.settings),
             |runner, position, stop| {
                 let mut summary = Summary::from(Values::default());
                 let state = &states[position as usize];
-                let block = runner.sample(0..runs, state, stop, |values| {
-                    measure.record(values[0], &mut summary);
+                let block = runner.sample(0..runs, state, None, stop, |values| {
+                    range.record(values[0], &mut summary);
                 })?;
                 Ok::<_, Failure>((summary, block.steps))
             },
@@ -64,7 +98,7 @@ impl Estimator for Plain {
             screening.runs += runs;
             screening.steps += steps;
         }
-        self.sampler.spend(screening.steps);
+        sampler.spend(screening.steps);
         Ok(screening)
     }
 }

@@ -1,4 +1,4 @@
-//! Feeds the same runs to several inquiries.
+//! One call of the executor, which feeds the same runs to several inquiries.
 
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,168 +9,182 @@ use jasmc_stats::Summary;
 use serde::{Deserialize, Serialize};
 
 use super::batch;
-use super::inquiry::{Inquiry, Tally};
+use super::inquiry::{Inquiry, Progress};
 use crate::estimator::{Estimation, Failure, Start};
-use crate::sampler::{Effort, Runner, Sampler};
+use crate::sampler::{Effort, Runner, STEPS_BEFORE_TUNING, Sampler};
 
-/// After this many steps it pays to compile again without the objectives that are finished.
-const STEPS_WORTH_COMPILING: u64 = 1 << 20;
+/// After this many steps it pays to compile again without the objectives that are finished. Fewer
+/// steps are also made again sooner than a checkpoint of them is written.
+pub(super) const STEPS_WORTH_COMPILING: u64 = 1 << 20;
 /// Beside this many steps, working out an interval for display costs next to nothing.
 const STEPS_BETWEEN_REPORTS: u64 = 1 << 21;
+/// A limit on the length of runs slows some models down. So a budget ends a run only until this
+/// many runs have shown that as many fit into it.
+const RUNS_IN_BUDGET: u64 = 64;
 
-/// Why [`pursue`] returned.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Pause {
-    Finished,
-    /// Some are finished, and the others should go on with a sampler of their own.
-    Thinned,
-    Halted,
+/// What decides how further runs are drawn and cut into blocks. A checkpoint keeps it, so that a
+/// result does not depend on where the analysis was paused.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Pace {
+    /// The members of the group for whose objectives the model is compiled.
+    pub members: Vec<usize>,
+    /// The steps since it was.
+    pub steps: u64,
+    /// The mean length of a run, once that is measured.
+    pub length: Option<u64>,
 }
 
-/// Makes runs for `inquiries`, which match the sampler's objectives and have all seen equally many.
-pub(crate) fn pursue(
-    sampler: &mut Sampler,
-    inquiries: &mut [&mut Inquiry],
-    estimation: &Estimation,
-) -> Result<Pause, Failure> {
-    let mut steps = 0;
-    loop {
-        let job = Sampling { sampler, inquiries, estimation };
-        let first_run = inquiries.iter().map(|inquiry| inquiry.next_run()).max().unwrap_or(0);
-        let tallies = inquiries.iter().map(|inquiry| inquiry.tallies.clone()).collect();
-        let stage = Stage { tallies, steps: 0, deterministic: false, forecast: (0, None) };
-        let folded = estimation.executor.fold(&job, first_run, stage, |stage, runs, block| {
-            job.fold(stage, runs, block, steps)
-        })?;
-        let stage = folded.accumulator;
-        steps += stage.steps;
-        for (inquiry, tallies) in inquiries.iter_mut().zip(stage.tallies) {
-            inquiry.tallies = tallies;
-            if stage.deterministic {
-                inquiry.take_as_deterministic();
-            }
-            inquiry.examine_zero(estimation);
-        }
-        let finished = inquiries.iter().filter(|inquiry| inquiry.is_finished()).count();
-        sampler.spend(stage.steps);
-        match folded.halt {
-            _ if finished == inquiries.len() => return Ok(Pause::Finished),
-            Some(_) => return Ok(Pause::Halted),
-            None if finished > 0 && steps >= STEPS_WORTH_COMPILING => return Ok(Pause::Thinned),
-            None => sampler.tune_if_due(estimation)?,
-        }
-    }
+/// Why [`Sampling::run`] returned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Pause {
+    /// The caller has something to do, or the budget is spent.
+    Due,
+    /// The next run is longer than the budget.
+    Overrun,
+    Halted,
 }
 
 /// What one call of the executor gathers.
 #[derive(Serialize, Deserialize)]
 struct Stage {
-    /// For each inquiry and each of its rules.
-    tallies: Vec<Vec<Tally>>,
-    steps: u64,
-    /// Whether the first run drew no random number, so that all runs are the same.
-    deterministic: bool,
+    /// For each inquiry.
+    progress: Vec<Progress>,
+    pace: Pace,
+    overrun: bool,
     /// For display: the steps after which the runs needed were last estimated, and that estimate.
     #[serde(skip)]
     forecast: (u64, Option<u64>),
 }
 
 #[derive(Serialize, Deserialize)]
-struct Block {
+pub(super) struct Block {
     /// For each inquiry and each of its rules.
     summaries: Vec<Summary>,
     effort: Effort,
 }
 
-struct Sampling<'s, 'i, 'm> {
-    sampler: &'s Sampler,
-    inquiries: &'s [&'i mut Inquiry<'m>],
-    estimation: &'s Estimation<'s>,
+pub(super) struct Sampling<'a> {
+    pub sampler: &'a Sampler,
+    /// They have all seen equally many runs. The runs are made for the first.
+    pub inquiries: &'a [&'a Inquiry],
+    /// For each inquiry, the position of its objective in the sampler.
+    pub slots: Vec<usize>,
+    pub pace: &'a Pace,
+    pub estimation: &'a Estimation<'a>,
+    /// What is left of the budget.
+    pub left: u64,
 }
 
-impl Sampling<'_, '_, '_> {
-    /// Breaks where the driver has something to do. `earlier_steps` were made before this stage.
-    fn fold(
+impl Sampling<'_> {
+    /// Makes runs up to the next pause, and now and then hands them to `keep`.
+    pub fn run(
         &self,
-        stage: &mut Stage,
-        runs: Range<u64>,
-        block: Block,
-        earlier_steps: u64,
-    ) -> ControlFlow<()> {
-        stage.steps += block.effort.steps;
-        stage.deterministic =
-            runs.start == 0 && !block.effort.drew && self.estimation.start.state().is_some();
+        keep: impl Fn(&[Progress], &Pace) + Sync,
+    ) -> Result<(Pause, Vec<Progress>, Pace), Failure> {
+        let executor = &self.estimation.executor;
+        let progress = self.inquiries.iter().map(|inquiry| inquiry.progress.clone()).collect();
+        let stage = Stage { progress, pace: self.pace.clone(), overrun: false, forecast: (0, None) };
+        let is_worth_keeping = |stage: &Stage| stage.progress[0].steps() >= STEPS_WORTH_COMPILING;
+        let first_run = self.inquiries[0].progress.next_run();
+        let folded = executor.fold(self, first_run, stage, |stage, runs, block| {
+            self.fold(stage, runs, block)?;
+            if is_worth_keeping(stage) {
+                executor.keep_now_and_then(|| keep(&stage.progress, &stage.pace));
+            }
+            ControlFlow::Continue(())
+        })?;
+        let stage = folded.accumulator;
+        if folded.halt.is_some() || is_worth_keeping(&stage) || stage.progress.len() > 1 {
+            executor.keep_together(|| keep(&stage.progress, &stage.pace));
+        }
+        let pause = if stage.overrun { Pause::Overrun } else { Pause::Due };
+        Ok((folded.halt.map_or(pause, |_| Pause::Halted), stage.progress, stage.pace))
+    }
+
+    fn fold(&self, stage: &mut Stage, runs: Range<u64>, block: Block) -> ControlFlow<()> {
+        let Effort { steps, drew, overrun } = block.effort;
+        if overrun {
+            stage.overrun = true;
+            return ControlFlow::Break(());
+        }
+        stage.pace.steps += steps;
+        let deterministic = runs.start == 0 && !drew && self.estimation.start.state().is_some();
         let mut summaries = block.summaries.iter();
-        let (mut finished, mut examine) = (0, false);
-        for (inquiry, tallies) in self.inquiries.iter().zip(&mut stage.tallies) {
-            for ((rule, tally), summary) in
-                inquiry.rules.iter().zip(&mut *tallies).zip(&mut summaries)
-            {
+        for (inquiry, progress) in self.inquiries.iter().zip(&mut stage.progress) {
+            progress.deterministic = deterministic;
+            let tallies = inquiry.rules.iter().zip(&mut progress.tallies);
+            for ((rule, tally), summary) in tallies.zip(&mut summaries) {
                 if !tally.done {
-                    tally.add(rule, summary, block.effort.steps);
+                    tally.add(rule, summary, steps);
                 }
             }
-            finished += usize::from(tallies.iter().all(|tally| tally.done));
-            examine |= inquiry.wants_examination(&tallies[0]);
         }
-        if stage.steps % STEPS_BETWEEN_REPORTS < block.effort.steps {
+        if stage.pace.steps % STEPS_BETWEEN_REPORTS < steps {
             self.report_progress(stage);
         }
-        let thinned = finished > 0 && earlier_steps + stage.steps >= STEPS_WORTH_COMPILING;
-        let tune = self.sampler.is_due_after(stage.steps);
-        let pause =
-            finished == self.inquiries.len() || thinned || examine || tune || stage.deterministic;
+        let (own, spent) = (&stage.progress[0], stage.pace.steps - self.pace.steps);
+        let measured = stage.pace.length.is_none() && stage.pace.steps >= STEPS_BEFORE_TUNING;
+        if measured {
+            stage.pace.length = Some(own.steps() / own.next_run());
+        }
+        let open = stage.progress.iter().filter(|it| !it.is_finished()).count();
+        let thinned = open < stage.pace.members.len() && stage.pace.steps >= STEPS_WORTH_COMPILING;
+        let pause = own.is_finished()
+            || self.inquiries[0].needs_attention(own)
+            || self.sampler.is_due_after(spent)
+            || spent >= self.left
+            || measured
+            || thinned
+            || deterministic;
         if pause { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    /// Shows how far the first open inquiry has come.
+    /// Shows how far the first inquiry has come.
     fn report_progress(&self, stage: &mut Stage) {
-        let mut pairs = self.inquiries.iter().zip(&stage.tallies);
-        let Some((inquiry, tallies)) = pairs.find(|(_, tallies)| !tallies[0].done) else { return };
-        let (rule, summary) = (&inquiry.rules[0], &tallies[0].summary);
-        if stage.steps >= (2 * stage.forecast.0).max(4 * STEPS_BETWEEN_REPORTS) {
-            stage.forecast = (stage.steps, rule.expected_runs(summary));
+        let (rule, tally) = (&self.inquiries[0].rules[0], &stage.progress[0].tallies[0]);
+        if tally.steps >= (2 * stage.forecast.0).max(4 * STEPS_BETWEEN_REPORTS) {
+            stage.forecast = (tally.steps, rule.expected_runs(&tally.summary));
         }
         if let Some(last) = rule.final_runs().or(stage.forecast.1) {
-            self.estimation.executor.report_fraction(summary.runs() as f64 / last as f64);
+            self.estimation.executor.report_fraction(tally.summary.runs() as f64 / last as f64);
         }
-        if let Some(interval) = rule.conclude(summary, true).interval {
+        if let Some(interval) = rule.conclude(&tally.summary, true).interval {
             self.estimation.executor.report_interval(interval.lower, interval.upper);
         }
     }
 
-    fn batch_size(&self, start: u64) -> u64 {
-        let tallies = self.inquiries.iter().map(|inquiry| &inquiry.tallies[0]);
-        let seen = tallies.map(|tally| (tally.summary.runs(), tally.steps)).max();
-        let (runs, steps) = seen.unwrap_or_default();
-        batch::size(start, runs, steps)
+    /// The length at which the budget ends the run with this number.
+    fn limit(&self, run: u64) -> Option<u64> {
+        let length = self.pace.length.unwrap_or(0);
+        let is_unsure = |&budget: &u64| run < RUNS_IN_BUDGET || length > budget / RUNS_IN_BUDGET;
+        self.estimation.budget.filter(is_unsure)
     }
 
     fn record(&self, summaries: &mut [Summary], values: &[RunValue]) {
         let mut summaries = summaries.iter_mut();
-        for (inquiry, value) in self.inquiries.iter().zip(values) {
+        for (inquiry, &slot) in self.inquiries.iter().zip(&self.slots) {
             for summary in summaries.by_ref().take(inquiry.rules.len()) {
-                inquiry.measure.record(*value, summary);
+                inquiry.range.record(values[slot], summary);
             }
         }
     }
 }
 
-impl<'s> Job for Sampling<'s, '_, '_> {
-    type Worker = Runner<'s>;
+impl<'a> Job for Sampling<'a> {
+    type Worker = Runner<'a>;
     type Summary = Block;
     type Error = Failure;
 
     fn block_end(&self, start: u64) -> u64 {
-        let batch =
-            self.estimation.settings.batch_size.unwrap_or_else(|| self.batch_size(start)).max(1);
+        let settings = &self.estimation.settings;
+        let batch = settings.batch_size.unwrap_or_else(|| batch::size(start, self.pace.length));
+        let end = (start / batch.max(1) + 1).saturating_mul(batch.max(1));
         let rules = self.inquiries.iter().flat_map(|inquiry| &inquiry.rules);
-        let end = (start / batch + 1).saturating_mul(batch);
         let end = rules.fold(end, |end, rule| end.min(rule.next_boundary(start)));
-        end.min(self.estimation.settings.runs.unwrap_or(u64::MAX))
+        end.min(settings.runs.unwrap_or(u64::MAX))
     }
 
-    fn worker(&self) -> Runner<'s> {
+    fn worker(&self) -> Runner<'a> {
         self.sampler.runner(&self.estimation.settings)
     }
 
@@ -183,13 +197,15 @@ impl<'s> Job for Sampling<'s, '_, '_> {
         let rules = self.inquiries.iter().flat_map(|inquiry| &inquiry.rules);
         let mut summaries: Vec<Summary> = rules.map(|rule| rule.summary()).collect();
         let mut record = |values: &[RunValue]| self.record(&mut summaries, values);
-        let mut effort = Effort::default();
+        let (mut effort, limit) = (Effort::default(), self.limit(runs.start));
         if let Start::State(state) = self.estimation.start {
-            effort = runner.sample(runs, state, stop, record)?;
+            effort = runner.sample(runs, state, limit, stop, record)?;
         } else {
             for run in runs.take_while(|_| !stop.load(Ordering::Relaxed)) {
                 let state = self.estimation.start.of_run(self.estimation.settings.seed, run)?;
-                effort.steps += runner.sample(run..run + 1, &state, stop, &mut record)?.steps;
+                let one = runner.sample(run..run + 1, &state, limit, stop, &mut record)?;
+                effort.steps += one.steps;
+                effort.overrun |= one.overrun;
             }
         }
         Ok(Block { summaries, effort })

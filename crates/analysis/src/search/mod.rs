@@ -38,7 +38,7 @@ use self::strategy::{Strategy, View, view_of};
 use crate::Quantity;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
-use crate::plain::inquiry::proved;
+use crate::plain::proofs::proved;
 use crate::sampler::Sampler;
 use crate::{Datum, Interval, Outcome, RunSettings, Status, Table};
 

@@ -28,7 +28,7 @@ use super::pilots::{self, Pilot};
 use super::{Doubt, RareMethod, SplittingMethod, Stopping, Subject, Tally};
 use crate::estimator::{Estimation, Estimator, Failure};
 use crate::initial::Valuation;
-use crate::plain::inquiry::proved;
+use crate::plain::proofs::proved;
 use crate::plan::direct;
 use crate::range::value_range;
 use crate::sampler::Sampler;
