@@ -75,18 +75,19 @@ impl Call {
             let value = model.document.constant_value(name, text);
             value.map_err(|error| model.located(Error::of_reader(error)))?;
         }
-        let mut supervisor =
+        let supervisor =
             Supervisor::new(&self.host, request.timeout, self.host.threads(request.threads).0)?;
         let call = checkpoint::Call {
-            model: model.digest,
+            model,
             experiments: request.constants(),
             selection: &request.selection(),
             request: &translated,
             outputs: &self.host.outputs,
             command: &self.host.command,
         };
-        let saver = checkpoint.map(|it| it.resume(&call, &mut supervisor.executor)).transpose()?;
-        saver.iter().flat_map(|saver| &saver.notes).for_each(|note| observer(Event::Note(note)));
+        let resumed = checkpoint.map(|it| it.resume(&call, &supervisor.executor)).transpose()?;
+        let (saver, notes) = resumed.unzip();
+        notes.iter().flatten().for_each(|note| observer(Event::Note(note)));
         let report =
             Report::new(model.file(), Some(model), request, translated.settings.seed, &self.host);
         let has_warned_of_length = false;
@@ -110,11 +111,11 @@ impl Running<'_> {
         for (index, constants) in experiments.iter().enumerate() {
             let experiment = self.experiment(index, constants)?;
             self.report.experiments.push(experiment);
-            self.saver.iter().try_for_each(|saver| saver.verify(index + 1 == experiments.len()))?;
             (self.observer)(Event::Finished(&self.report));
         }
-        if let Some(Err(error)) = self.saver.take().map(Saver::finish) {
-            self.fail(error);
+        match self.saver.take().map_or(Ok(Vec::new()), Saver::finish) {
+            Ok(notes) => notes.iter().for_each(|note| (self.observer)(Event::Note(note))),
+            Err(error) => self.fail(error),
         }
         self.report.schedulers = self.translated.search.recorder.as_ref().and_then(|it| it.take());
         Ok(self.report)
@@ -184,7 +185,11 @@ impl Running<'_> {
         let start = Instant::now();
         (self.observer)(Event::Started(index));
         let remaining = self.request.constants().len() - index;
-        let executor = self.supervisor.executor.share(1.0 / remaining as f64);
+        let executor = &self.supervisor.executor;
+        let executor = match &self.saver {
+            Some(saver) => saver.attach(executor, index),
+            None => executor.share(1.0 / remaining as f64),
+        };
         let (own, request) = (experiment.clone(), self.translated.clone());
         let work = move || own.analyse(&request, executor);
         let outcomes = self.supervise(index, "compiling the model", work)?;
@@ -209,6 +214,9 @@ impl Running<'_> {
             all => format!("{} ({} of {})", constants::shown(&all[index]), index + 1, all.len()),
         };
         self.supervisor.run(stage, work, &mut |progress| {
+            for warning in self.saver.iter().flat_map(|saver| saver.warnings.try_iter()) {
+                (self.observer)(Event::Warning(&warning));
+            }
             if !self.has_warned_of_length
                 && let Some(warning) = progress.warning_of_length()
             {

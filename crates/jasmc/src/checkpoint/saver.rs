@@ -1,16 +1,18 @@
 //! The thread that writes the checkpoint.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use jasmc_executor::{Executor, Journal};
+use jasmc_executor::{Executor, KeptValues, Store};
 use jasmc_io::Error;
 use jasmc_io::files::OutputFile;
 
-use super::format::{self, Label};
+use super::format::{self, Contents, Label};
 
+/// How soon a save follows a signal, after which a launcher may wait only a second.
 const TICK: Duration = Duration::from_millis(50);
 /// The pause between two saves is half the age of the call, up to this.
 const USUAL_PAUSE: Duration = Duration::from_secs(3);
@@ -19,96 +21,120 @@ const PAUSE_FOR_COST: u32 = 200;
 
 /// Saves until it is finished or dropped.
 pub(crate) struct Saver {
-    pub notes: Vec<String>,
-    journal: Arc<Journal>,
-    executor: Executor,
-    /// The error if the analysis does not go as the journal says.
-    divergence: Error,
+    store: Arc<Store>,
+    /// The failures of saves before the last.
+    pub warnings: Receiver<String>,
     /// The thread ends when this is dropped.
     running: Sender<()>,
     thread: JoinHandle<Result<(), Error>>,
 }
 
-struct Saving {
-    file: OutputFile,
-    label: Label,
-    command: String,
-    journal: Arc<Journal>,
-    executor: Executor,
-    /// The journal's revision in the file. `None` while there is nothing to keep there.
-    saved: Option<u64>,
+/// What is saved besides the values.
+pub(super) struct Saving {
+    pub file: OutputFile,
+    pub label: Label,
+    pub command: String,
+    /// Whether there is no file yet.
+    pub is_new: bool,
+    pub old: Option<OldFile>,
+}
+
+/// A checkpoint of format 1. It stays as it is until there are new runs, and is then copied.
+pub(super) struct OldFile {
+    /// Of the copy.
+    pub path: PathBuf,
+    bytes: Vec<u8>,
+    /// The runs that were taken from it.
+    runs: u64,
+}
+
+impl OldFile {
+    pub fn new(checkpoint: &Path, bytes: Vec<u8>, runs: u64) -> Self {
+        let mut path = checkpoint.with_added_extension("format-1");
+        while path.exists() && std::fs::read(&path).ok().as_ref() != Some(&bytes) {
+            path.add_extension("old");
+        }
+        Self { path, bytes, runs }
+    }
 }
 
 impl Saver {
     pub(super) fn start(
-        file: OutputFile,
-        label: Label,
-        journal: Arc<Journal>,
+        saving: Saving,
+        values: KeptValues,
         executor: Executor,
-        divergence: Error,
-        command: &str,
-        notes: Vec<String>,
     ) -> Result<Self, Error> {
-        let command = command.to_owned();
-        let saved = journal.is_replaying().then_some(0);
-        let saving = Saving {
-            file,
-            label,
-            command,
-            journal: journal.clone(),
-            executor: executor.clone(),
-            saved,
-        };
-        let (running, stopped) = mpsc::channel();
-        let thread = std::thread::Builder::new().spawn(move || saving.run(&stopped));
+        let (store, (running, stopped)) = (Arc::new(Store::new(values)), mpsc::channel());
+        let (shared, (warn, warnings)) = (store.clone(), mpsc::channel());
+        let work = move || saving.run(&shared, &executor, &stopped, &warn);
+        let thread = std::thread::Builder::new().spawn(work);
         let thread =
             thread.map_err(|error| Error::system(format!("cannot start a thread: {error}")))?;
-        Ok(Self { notes, journal, executor, divergence, running, thread })
+        Ok(Self { store, warnings, running, thread })
     }
 
-    /// Fails if the results so far do not belong to the checkpoint. `last` says that no more come.
-    pub fn verify(&self, last: bool) -> Result<(), Error> {
-        let unused = last && self.journal.is_replaying() && self.executor.time_is_up().is_none();
-        if unused || self.journal.has_diverged() { Err(self.divergence.clone()) } else { Ok(()) }
+    /// `executor`, with the values of the experiment that has this position.
+    pub fn attach(&self, executor: &Executor, experiment: usize) -> Executor {
+        let executor = executor.clone().with_store(self.store.clone());
+        executor.scoped(format_args!("experiment {experiment}"))
     }
 
-    /// Saves what is not yet saved.
-    pub fn finish(self) -> Result<(), Error> {
+    /// Saves what is not yet saved. Gives a sentence on each value that could not be used.
+    pub fn finish(self) -> Result<Vec<String>, Error> {
         drop(self.running);
-        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        let note = |name| format!("a part of the checkpoint was unreadable and done again: {name}");
+        Ok(self.store.unreadable().into_iter().map(note).collect())
     }
 }
 
 impl Saving {
-    fn run(mut self, stopped: &Receiver<()>) -> Result<(), Error> {
-        let start = Instant::now();
+    fn run(
+        mut self,
+        store: &Store,
+        executor: &Executor,
+        stopped: &Receiver<()>,
+        warn: &Sender<String>,
+    ) -> Result<(), Error> {
+        let (start, mut saved) = (Instant::now(), 0);
         let mut due = start;
-        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-            if (Instant::now() >= due || self.executor.time_is_up().is_some()) && self.is_behind() {
-                // A failure that lasts is reported by the last save.
-                let cost = self.save().unwrap_or_default();
-                let pause = (start.elapsed() / 2).min(USUAL_PAUSE);
-                due = Instant::now() + pause.max(cost * PAUSE_FOR_COST);
+        loop {
+            let is_last = stopped.recv_timeout(TICK) != Err(RecvTimeoutError::Timeout);
+            let is_halted = executor.time_is_up().is_some();
+            // A call that fails before its first run leaves no file, so that it can be put right.
+            // One that is stopped there does, so that it can be repeated.
+            let is_behind = store.revision() > saved || self.is_new && is_halted;
+            if is_behind && (is_last || is_halted || Instant::now() >= due) {
+                let mut pause = (start.elapsed() / 2).min(USUAL_PAUSE);
+                match self.save(store) {
+                    Ok((revision, cost)) => {
+                        (saved, pause) = (revision, pause.max(cost * PAUSE_FOR_COST));
+                    }
+                    Err(error) if is_last => return Err(error),
+                    Err(error) => drop(warn.send(format!("{error}; the analysis goes on"))),
+                }
+                due = Instant::now() + pause;
+            }
+            if is_last {
+                return Ok(());
             }
         }
-        if self.is_behind() { self.save().map(drop) } else { Ok(()) }
     }
 
-    /// A call that fails before its first run leaves no file, so that it can be put right. One
-    /// that is stopped there does, so that it can be repeated.
-    fn is_behind(&self) -> bool {
-        let (revision, stopped) = (self.journal.revision(), self.executor.time_is_up().is_some());
-        let is_newer = self.saved.map_or(revision > 0 || stopped, |saved| revision > saved);
-        is_newer && !self.journal.has_diverged()
-    }
-
-    /// Gives the time that encoding took.
-    fn save(&mut self) -> Result<Duration, Error> {
-        let (began, revision) = (Instant::now(), self.journal.revision());
-        let bytes = format::encode(&self.label, &self.command, &self.journal);
+    /// Gives the revision that is saved, and the time that encoding took.
+    fn save(&mut self, store: &Store) -> Result<(u64, Duration), Error> {
+        let (began, (values, revision)) = (Instant::now(), store.copy());
+        if let Some(old) = &self.old {
+            if format::runs(&values) <= old.runs {
+                return Ok((revision, Duration::ZERO));
+            }
+            OutputFile::prepare(&old.path, true, &[])?.write(&old.bytes)?;
+            self.old = None;
+        }
+        let bytes = format::encode(&Contents { label: self.label.clone(), values }, &self.command);
         let cost = began.elapsed();
         self.file.write(&bytes)?;
-        self.saved = Some(revision);
-        Ok(cost)
+        self.is_new = false;
+        Ok((revision, cost))
     }
 }
