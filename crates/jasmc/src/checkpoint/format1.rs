@@ -118,8 +118,8 @@ struct Histogram {
 
 #[derive(Clone, Serialize, Deserialize)]
 struct Bin {
-    low: u64,
-    high: u64,
+    lower: u64,
+    upper: u64,
     count: u64,
 }
 

@@ -3,8 +3,10 @@
 use std::process::Child;
 use std::time::Duration;
 
+use serde_json::Value;
+
 use crate::analyses::{ANALYSES, SHORT_OR_LONG, call, expected, findings, folder};
-use crate::{Ended, Folder};
+use crate::{Ended, Folder, assert_holds, repository};
 
 /// For each analysis. The build with MPI runs the long version of the tests.
 const KILLS: u64 = if cfg!(feature = "mpi") { 20 } else { 2 };
@@ -150,17 +152,83 @@ fn a_wrong_call_leaves_no_checkpoint() {
     assert_eq!(folder.names(), names);
 }
 
-/// The file is of release 0.1.0. A build whose runs differ must still say what it holds.
+/// A folder in which `saved` is one of the stored checkpoints, with the call that wrote it.
+fn stored(name: &str) -> (Folder, String) {
+    let (folder, stored) = (folder(), repository().join("crates/jasmc/tests/command_line/stored"));
+    let read = |name: &str| std::fs::read(stored.join(name)).unwrap();
+    ["queue.jani", "choices.jani"].into_iter().for_each(|model| folder.write(model, read(model)));
+    let bytes = read(&format!("{name}.checkpoint"));
+    folder.write("saved", &bytes);
+    let text = String::from_utf8_lossy(&bytes);
+    let (_, line) = text.lines().nth(1).unwrap().split_once("of: ").unwrap();
+    (folder, format!("{line} --timeout 1000 --checkpoint saved"))
+}
+
+fn runs_and_estimates(ended: &Ended) -> Vec<(u64, f64)> {
+    let pair = |it: &Value| (it["runs"].as_u64().unwrap(), it["estimate"].as_f64().unwrap());
+    ended.results().iter().map(pair).collect()
+}
+
+/// The figures are those that release 0.1.0 printed.
 #[test]
-fn a_checkpoint_of_format_1_is_continued_or_described() {
-    let (folder, sample) = (folder(), include_bytes!("format-1.checkpoint"));
-    folder.write("saved", sample);
-    let ended = folder.run(&format!("{} --checkpoint saved", call(SHORT_OR_LONG)));
-    if ended.code == Some(0) {
-        assert_eq!(findings(&ended), expected(&folder, SHORT_OR_LONG));
-    } else {
-        ended.refused(2, &["runs with seed 1, by jasmc 0.1.0, of: lengths.jani"]);
-        assert!(ended.err.contains("another release") || ended.err.contains("another way"));
-        assert_eq!(saved(&folder).unwrap(), sample);
+fn a_finished_checkpoint_of_format_1_gives_its_results_and_stays_as_it_is() {
+    let (folder, line) = stored("several");
+    let (before, names) = (saved(&folder), folder.names());
+    let expected = [
+        (13312, 0.5946514423076923),
+        (8960, 10.933388455204351),
+        (44544, 0.2997710129310345),
+        (9216, 26.012953635151508),
+    ];
+    assert_eq!(runs_and_estimates(&folder.run(&line)), expected);
+    assert_eq!((saved(&folder), folder.names()), (before, names));
+    folder.run(&format!("{line} -W 0.03")).refused(2, &["other options (width)"]);
+}
+
+#[test]
+fn a_paused_checkpoint_of_format_1_keeps_its_runs() {
+    let (folder, line) = stored("paused");
+    let before = saved(&folder);
+    let ended = folder.run(&line);
+    assert!(ended.err.contains("going on after 278528 runs") && !ended.err.contains("again"));
+    for (result, truth) in ended.results().iter().zip([0.29967, 26.0]) {
+        assert_eq!(result["runs"], 2_000_000);
+        assert!((result["estimate"].as_f64().unwrap() / truth - 1.0).abs() < 0.01, "{result:#}");
+    }
+    assert_eq!(std::fs::read(folder.path("saved.format-1")).ok(), before);
+    assert!(saved(&folder).unwrap().starts_with(b"jasmc checkpoint, format 2\n"));
+
+    let (folder, line) = stored("lengths");
+    let ended = folder.run(&line);
+    assert!(ended.err.contains("going on after 30464 runs"), "{ended:#?}");
+    assert_holds(&ended.results()[0], 0.5);
+}
+
+#[test]
+fn what_format_1_cannot_continue_is_done_again_and_the_rest_is_kept() {
+    for (name, kept) in [
+        ("independent", &[(0, 655_360, 26.004697672526042), (2, 528, 0.2916666666666667)][..]),
+        ("mixed", &[(1, 200, 27.827337526649664)]),
+        ("rare", &[]),
+        ("search", &[]),
+    ] {
+        let (folder, line) = stored(name);
+        let before = saved(&folder);
+        let ended = folder.run(&line);
+        assert!(ended.err.contains("is done again"), "{ended:#?}");
+        assert!(ended.results().iter().all(|result| result["status"] == "done"), "{ended:#?}");
+        let found = runs_and_estimates(&ended);
+        kept.iter().for_each(|&(at, runs, estimate)| assert_eq!(found[at], (runs, estimate)));
+        let old = std::fs::read(folder.path("saved.format-1")).ok();
+        assert_eq!(old.or(saved(&folder)), before);
+    }
+}
+
+/// Their models are not ours to distribute, so the files can only be read as far as that difference.
+#[test]
+fn the_checkpoints_of_the_benchmark_set_are_read() {
+    for name in ["consensus-paused", "crowds-done", "nand-paused"] {
+        let (folder, _) = stored(name);
+        folder.run(QUICK).refused(2, &["it is for another model", "runs with seed 9"]);
     }
 }
