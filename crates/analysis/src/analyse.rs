@@ -9,9 +9,9 @@ use jasmc_network::{Filter, Network, Objective, Property, Query, Term, Type, wit
 use crate::estimator::{Estimation, Failure, Start, Threshold};
 use crate::filter::Filtering;
 use crate::initial::InitialStates;
-use crate::plan::{estimator, shares_runs};
-use crate::plain::{self, Sharer};
 use crate::interval::mirrored;
+use crate::plain::{self, Sharer};
+use crate::plan::{estimator, shares_runs};
 use crate::term::PreparedTerm;
 use crate::{Outcome, Quantity, Request, Status, Verdict, rules};
 
@@ -73,7 +73,11 @@ fn analyse_all<'a>(
         let query = property.query.as_ref().ok()?;
         let (objective, threshold) = single_measure(network, query, initial.only()?)?;
         let executor = executor.clone();
-        shares_runs(network, objective, request).then_some(Sharer { objective, threshold, executor })
+        shares_runs(network, objective, request).then_some(Sharer {
+            objective,
+            threshold,
+            executor,
+        })
     };
     let sharers: Vec<_> = properties.iter().zip(&executors).map(sharer).collect();
     let thresholds: Vec<_> = sharers.iter().map(|it| it.as_ref().map(|it| it.threshold)).collect();
@@ -90,7 +94,9 @@ fn analyse_all<'a>(
         let shared = thresholds[position].and_then(|threshold| Some((shared.next()?, threshold)));
         outcomes.push(kept_or(&executor, || {
             let outcome = match shared {
-                Some((mut runs, threshold)) => runs.estimate(&Estimation { threshold, ..estimation }),
+                Some((mut runs, threshold)) => {
+                    runs.estimate(&Estimation { threshold, ..estimation })
+                }
                 None => analyse_one(network, &initial, property, request, &estimation),
             };
             let outcome = outcome.unwrap_or_else(Failure::into_outcome);

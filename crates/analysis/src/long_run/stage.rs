@@ -67,7 +67,7 @@ impl Assessment {
         let rule = Rule::new(&settings, &Question::repetitions(range)).ok()?;
         let conclusion = rule.conclude(&averages.clone().into(), false);
         let (estimate, noise) = conclusion.estimate.zip(conclusion.interval)?;
-        let wanted = if settings.runs.is_some() {
+        let wanted = if estimation.settings.runs.is_some() {
             noise.half_width()
         } else {
             estimation.half_width_at(estimate)

@@ -148,7 +148,10 @@ impl Group {
             && pace.members.iter().all(|&member| member < self.members.len());
         let is_alone_by_need = companions.is_empty()
             && pace.members.iter().any(|&it| {
-                self.members.get(it).and_then(|it| it.inquiry.as_ref()).is_some_and(|it| !it.is_finished())
+                self.members
+                    .get(it)
+                    .and_then(|it| it.inquiry.as_ref())
+                    .is_some_and(|it| !it.is_finished())
             });
         let has_idle = pace.members.len() > open.len() && pace.steps >= STEPS_WORTH_COMPILING;
         if !is_covered || is_alone_by_need || has_idle {
@@ -169,8 +172,14 @@ impl Group {
         };
         let slot = |member| pace.members.iter().position(|it| it == member).expect("it is covered");
         let slots = open.iter().map(slot).collect();
-        let sampling =
-            Sampling { sampler, inquiries: &inquiries, slots, pace: &pace, estimation, left: *left };
+        let sampling = Sampling {
+            sampler,
+            inquiries: &inquiries,
+            slots,
+            pace: &pace,
+            estimation,
+            left: *left,
+        };
         let (pause, mut progress, after) = sampling.run(keep)?;
         *left = left.saturating_sub(after.steps - pace.steps);
         sampler.spend(after.steps - pace.steps);

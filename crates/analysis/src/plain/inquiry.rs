@@ -124,7 +124,8 @@ impl Inquiry {
         }
         let tally =
             |rule: &Rule| Tally { summary: rule.summary(), steps: 0, done: false, history: vec![] };
-        let progress = Progress { tallies: rules.iter().map(tally).collect(), deterministic: false };
+        let progress =
+            Progress { tallies: rules.iter().map(tally).collect(), deterministic: false };
         let examines = settings.relative && threshold.is_none();
         Ok(Self {
             asked: (estimation.start.state().map(Vec::from), threshold, settings.clone()),
@@ -201,8 +202,7 @@ impl Inquiry {
         let (rule, tally) = (&self.rules[0], &self.progress.tallies[0]);
         let conclusion = rule.conclude(&tally.summary, !tally.done);
         let undecided = conclusion.undecided;
-        let mut outcome =
-            rules::outcome(conclusion, Quantity::of(objective), !self.is_finished());
+        let mut outcome = rules::outcome(conclusion, Quantity::of(objective), !self.is_finished());
         outcome.runs = self.progress.next_run();
         outcome.steps = self.progress.steps();
         outcome.history = tally.history.iter().filter_map(|it| snapshot(rule, it, true)).collect();
@@ -212,11 +212,8 @@ impl Inquiry {
         }
         let uncertain = outcome.interval.is_some_and(|interval| interval.half_width() > 0.0);
         if tally.all_zero() && uncertain && estimation.threshold.is_none() {
-            let seen = if objective.is_probability() {
-                "succeeded"
-            } else {
-                "had a value other than 0"
-            };
+            let seen =
+                if objective.is_probability() { "succeeded" } else { "had a value other than 0" };
             let hint = if estimation.settings.rare.method.is_none() {
                 " If so, try --rare Auto."
             } else {

@@ -41,7 +41,10 @@ impl Proofs {
         );
         let uncertain = outcome.interval.is_some_and(|interval| interval.half_width() > 0.0);
         let budget = (outcome.steps / 256).max(LEAST_BUDGET);
-        if has_goal && uncertain && self.examine(Claim::Infinite, budget, estimation) == Finding::Proved {
+        if has_goal
+            && uncertain
+            && self.examine(Claim::Infinite, budget, estimation) == Finding::Proved
+        {
             return Some(f64::INFINITY);
         }
         self.settle_extreme(outcome, estimation)
@@ -59,7 +62,7 @@ impl Proofs {
     /// Decides a comparison with 0 or 1 that no run has refuted.
     fn settle_extreme(&mut self, outcome: &mut Outcome, estimation: &Estimation) -> Option<f64> {
         let threshold =
- estimation.threshold.filter(|_| outcome.verdict == Some(Verdict::Undecided))?;
+            estimation.threshold.filter(|_| outcome.verdict == Some(Verdict::Undecided))?;
         let is_probability = self.objective.is_probability();
         let (claim, inside) = match threshold.bound {
             0.0 => (Claim::Zero, 0f64.next_up()),

@@ -109,7 +109,8 @@ pub(super) fn decode(mut file: impl BufRead) -> Result<Found, Refusal> {
         Some(1) => format1::read(body).map(Body::Format1),
         _ => ciborium::from_reader(body).ok().map(Body::Format2),
     };
-    let body = body.ok_or_else(|| refuse("it is damaged: its contents cannot be read".to_owned()))?;
+    let body =
+        body.ok_or_else(|| refuse("it is damaged: its contents cannot be read".to_owned()))?;
     Ok(Found { summary: summary.unwrap_or_default(), body, bytes })
 }
 

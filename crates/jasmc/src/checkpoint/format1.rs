@@ -153,7 +153,11 @@ fn whole<'a, T: Deserialize<'a>>(mut bytes: &'a [u8]) -> Option<T> {
 }
 
 /// The digests of the options for schedulers, rare events and clocks where none was given.
-const UNSAID: [(&str, u64); 3] = [("search", 0x88f7_f8bb_cfdd_539c), ("rare", 0xc17f_3d78_1a59_3566), ("timed", 0xadab_b980_3459_d1f8)];
+const UNSAID: [(&str, u64); 3] = [
+    ("search", 0x88f7_f8bb_cfdd_539c),
+    ("rare", 0xc17f_3d78_1a59_3566),
+    ("timed", 0xadab_b980_3459_d1f8),
+];
 
 impl Label {
     /// Whether the option with this name had this value.
@@ -166,7 +170,12 @@ impl Label {
         self.options.get("constants") == Some(&digest(format!("{experiments:?}").as_bytes()))
     }
 
-    pub fn has_selection(&self, names: &[String], formulas: &[String], importance: Option<&str>) -> bool {
+    pub fn has_selection(
+        &self,
+        names: &[String],
+        formulas: &[String],
+        importance: Option<&str>,
+    ) -> bool {
         let text = format!(
             "Selection {{ properties: {names:?}, formulas: {formulas:?}, importance: {importance:?} }}"
         );

@@ -79,7 +79,8 @@ pub(super) fn values(contents: Contents, call: &Call) -> (KeptValues, bool) {
             };
             for (name, progress) in names.into_iter().zip(sample) {
                 let runs = progress.tallies.iter().map(Tally::runs).max().unwrap_or(0);
-                let key = [format!("experiment {number}"), format!("property {name}"), "runs".into()];
+                let key =
+                    [format!("experiment {number}"), format!("property {name}"), "runs".into()];
                 values.insert(key.into(), Kept::new(runs, &KeptRuns { progress }));
             }
         }

@@ -70,11 +70,7 @@ impl Checkpoint {
 
     /// Begins to save, unless the file is of another call. Also gives sentences on what it holds.
     /// `executor` tells when time is up.
-    pub fn resume(
-        self,
-        call: &Call,
-        executor: &Executor,
-    ) -> Result<(Saver, Vec<String>), Error> {
+    pub fn resume(self, call: &Call, executor: &Executor) -> Result<(Saver, Vec<String>), Error> {
         let (label, is_new) = (label(call), self.found.is_none());
         let (mut values, mut notes, mut old) = (KeptValues::new(), Vec::new(), None);
         let shown = self.path.display();
@@ -106,7 +102,8 @@ impl Checkpoint {
             notes.extend(lost);
         }
         self.file.remove_leftovers();
-        let saving = Saving { file: self.file, label, command: call.command.to_owned(), is_new, old };
+        let saving =
+            Saving { file: self.file, label, command: call.command.to_owned(), is_new, old };
         Ok((Saver::start(saving, values, executor.clone())?, notes))
     }
 }
@@ -132,7 +129,9 @@ fn fields(request: &Request) -> Value {
 /// How the call that wrote a file differs from this one, as the end of "it is for ...".
 fn difference(body: &Body, label: &Label, call: &Call) -> Option<String> {
     let (model, seed, mut names) = match body {
-        Body::Format1(it) => (it.label.model, it.label.seed, migration::differences(&it.label, call)),
+        Body::Format1(it) => {
+            (it.label.model, it.label.seed, migration::differences(&it.label, call))
+        }
         Body::Format2(it) => (it.label.model, it.label.seed, differences(&it.label, label)),
     };
     if model != label.model {
@@ -143,7 +142,8 @@ fn difference(body: &Body, label: &Label, call: &Call) -> Option<String> {
 }
 
 fn differences(stored: &Label, own: &Label) -> Vec<String> {
-    let selection = |it: &Label| (it.properties.clone(), it.formulas.clone(), it.importance.clone());
+    let selection =
+        |it: &Label| (it.properties.clone(), it.formulas.clone(), it.importance.clone());
     let mut names = Vec::new();
     names.extend((stored.constants != own.constants).then(|| "constants".to_owned()));
     names.extend((selection(stored) != selection(own)).then(|| "properties".to_owned()));
