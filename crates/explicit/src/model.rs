@@ -170,6 +170,13 @@ impl SparseModel {
             gain += probability * transition.reward.max(0.0);
             loss += probability * (-transition.reward).max(0.0);
         }
+        // A reward that all transitions share takes on no rounding error.
+        if let [first, rest @ ..] = transitions
+            && gain + loss > 0.0
+            && rest.iter().all(|other| other.reward == first.reward)
+        {
+            (gain, loss) = (first.reward.max(0.0), (-first.reward).max(0.0));
+        }
         self.first_transition.push(index(self.targets.len()));
         self.exit_rates.push(if choice.is_markovian { total } else { 0.0 });
         self.reward_rates.push(if choice.is_markovian { choice.reward_rate } else { 0.0 });

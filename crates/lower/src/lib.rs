@@ -45,5 +45,6 @@ pub use lower::{Lowered, lower};
 pub use outlook::{Occurrences, Outlook};
 pub use passes::{Pass, Passes};
 pub use step::alias_table;
+pub use slice::without_idle_edges;
 pub use task::{Literal, Purpose, Resolution, Task, Tilt, Unsupported};
 pub use timing::{Delays, SchedulerClass, Timing};

@@ -1,15 +1,19 @@
 //! Proofs that a run never ends: the states that it can still reach are few, and decide nothing.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use jasmc_lower::{Occurrences, Purpose, Task, Unsupported};
-use jasmc_network::{Expr, Network, Objective, Reward, Scale, Stop};
+use jasmc_explicit::{Exploration, Order, Rows, State, StateSet, Successors, Components};
+use jasmc_lower::{Occurrences, Task, Unsupported};
+use jasmc_network::{Network, Scale};
 
-use crate::{Expander, Expansion, Explorer, Scheduler, Setup, StateSet};
+use crate::executable::Setup;
+use crate::explorer::{Expander, Expansion, Explorer};
+use crate::scheduler::Scheduler;
+use crate::state_space::{DecodedObjective, DecodedReward, Decoder, Form, Packing};
 
-/// The memory that one search may take for states.
-const MAX_BYTES: usize = 16 << 20;
+/// The memory that one search may take. Each thread can have one under way.
+const MAX_BYTES: usize = 48 << 20;
 
 /// The transitions that one search may follow in any case, and at most.
 const LEAST_TRANSITIONS: u64 = 32;
@@ -23,7 +27,7 @@ const MEMO_BYTES: usize = 1 << 20;
 
 /// What is left of an objective in a state.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Fate {
+pub(crate) enum Proof {
     /// Nothing was proved.
     Open,
     /// The value, whatever was collected.
@@ -34,7 +38,7 @@ pub(crate) enum Fate {
     Confined(Occurrences),
 }
 
-impl Fate {
+impl Proof {
     pub fn value(self, so_far: f64) -> Option<f64> {
         match self {
             Self::Open | Self::Confined(_) => None,
@@ -44,101 +48,11 @@ impl Fate {
     }
 }
 
-/// A reward, by the positions of its parts among the explorer's values.
-#[derive(Clone, Copy, Default)]
-struct Parts {
-    time: Option<usize>,
-    exit: Option<usize>,
-    step: Option<usize>,
-}
-
-/// What a closed set must be like to settle an objective. Numbers are positions of state values.
-#[derive(Clone)]
-enum Question {
-    /// Without a goal state, the value is `missed`. Paths end where `left` fails. With `gate`, a
-    /// goal counts only once that reward has reached a bound, which the run has not.
-    Reach {
-        goal: usize,
-        left: Option<usize>,
-        gate: Option<Parts>,
-        missed: f64,
-    },
-    /// Without a reward the run is finished. If its `instants` never come, or it has none, a
-    /// reward that recurs makes it infinite.
-    Total {
-        reward: Parts,
-        instants: Option<Vec<Parts>>,
-    },
-    /// If the value is the same everywhere, it is the value at any instant.
-    Constant(usize),
-    /// Which truths the conditions of a formula take.
-    Conditions(Range<usize>),
-    Unanswerable,
-}
-
-/// An explorer with a question for each objective.
+/// An enumerating program for the objectives of a task.
 pub(crate) struct Closure {
     explorer: Explorer,
-    questions: Vec<Question>,
-}
-
-#[derive(Default)]
-struct Values {
-    state: Vec<Expr>,
-    step: Vec<Expr>,
-}
-
-impl Values {
-    fn state(&mut self, expr: Expr) -> usize {
-        self.state.push(expr);
-        self.state.len() - 1
-    }
-
-    fn reward(&mut self, reward: Reward) -> Parts {
-        self.step.extend(reward.step);
-        let step = reward.step.map(|_| self.step.len() - 1);
-        Parts {
-            time: reward.time.map(|e| self.state(e)),
-            exit: reward.exit.map(|e| self.state(e)),
-            step,
-        }
-    }
-
-    fn scale(&mut self, scale: Scale) -> Option<Parts> {
-        if let Scale::Reward(reward) = scale { Some(self.reward(reward)) } else { None }
-    }
-
-    fn question(&mut self, objective: &Objective) -> Question {
-        match objective {
-            Objective::Until(until) => {
-                let lower: Vec<_> =
-                    until.bounds.iter().filter(|bound| bound.lower.is_some()).collect();
-                let gate = if let [only] = lower[..] { self.scale(only.scale) } else { None };
-                let (goal, left) = (self.state(until.right), Some(self.state(until.left)));
-                Question::Reach { goal, left, gate, missed: until.negated.into() }
-            }
-            Objective::Cumulative(_, Stop::Reach(goal))
-            | Objective::Instantaneous(_, Stop::Reach(goal)) => Question::Reach {
-                goal: self.state(*goal),
-                left: None,
-                gate: None,
-                missed: f64::INFINITY,
-            },
-            Objective::Cumulative(reward, stop) => {
-                let instants =
-                    if let Stop::Instants(instants) = stop { &instants[..] } else { &[] };
-                let instants = instants.iter().map(|&(scale, _)| self.scale(scale)).collect();
-                Question::Total { reward: self.reward(*reward), instants }
-            }
-            Objective::Instantaneous(value, _) => Question::Constant(self.state(*value)),
-            Objective::Formula(formula) => {
-                let first = self.state.len();
-                self.state.extend(formula.conditions().into_iter().take(Occurrences::CONDITIONS));
-                Question::Conditions(first..self.state.len())
-            }
-            Objective::LongRun(_) => Question::Unanswerable,
-        }
-    }
+    packing: Packing,
+    objectives: Vec<DecodedObjective>,
 }
 
 impl Closure {
@@ -148,13 +62,13 @@ impl Closure {
             let (network, objectives) = jasmc_network::with_deep_stack(untimed);
             return Self::new(&network, &Task::simulate(objectives), setup);
         }
-        let mut values = Values::default();
-        let questions =
-            task.objectives().iter().map(|objective| values.question(objective)).collect();
-        let purpose = Purpose::Enumerate { state_values: values.state, step_values: values.step };
+        let mut decoder = Decoder::default();
+        let objectives = task.objectives().iter().map(|it| decoder.decode(it)).collect();
+        let purpose = decoder.purpose();
         let task =
             Task { purpose, importance: None, score: None, keep: Vec::new(), ..task.clone() };
-        Ok(Self { explorer: Explorer::for_task(network, &task, setup)?, questions })
+        let explorer = Explorer::for_task(network, &task, setup)?;
+        Ok(Self { packing: Packing::new(explorer.lowered_network()), explorer, objectives })
     }
 }
 
@@ -166,8 +80,7 @@ struct Signs {
 }
 
 impl Signs {
-    fn note(&mut self, position: Option<usize>, cells: &[u64]) {
-        let value = position.map_or(0.0, |position| f64::from_bits(cells[position]));
+    fn note(&mut self, value: f64) {
         self.positive |= value > 0.0;
         self.negative |= value < 0.0;
     }
@@ -180,7 +93,7 @@ pub(crate) struct Prober {
     /// The objective and valuation of earlier searches.
     asked: StateSet,
     /// Their results, each with the transitions that it followed. `None` if those were too few.
-    answers: Vec<(Option<Fate>, u64)>,
+    answers: Vec<(Option<Proof>, u64)>,
     key: Vec<u64>,
     /// Whether a search has decided an objective.
     pub has_settled: bool,
@@ -196,7 +109,7 @@ impl Prober {
     }
 
     /// A function of the objective, the valuation and the budget alone, unless `stop` is set.
-    pub fn fate(
+    pub fn prove(
         &mut self,
         closure: &Closure,
         scheduler: &Scheduler,
@@ -204,9 +117,9 @@ impl Prober {
         valuation: &[u64],
         budget: u64,
         stop: &AtomicBool,
-    ) -> Fate {
-        if matches!(closure.questions[objective], Question::Unanswerable) {
-            return Fate::Open;
+    ) -> Proof {
+        if closure.objectives[objective].form == Form::LongRun {
+            return Proof::Open;
         }
         if self.asked.bytes() > MEMO_BYTES {
             self.forget();
@@ -220,174 +133,173 @@ impl Prober {
         if matches!(self.answers[number], (None, tried) if tried < budget) {
             let expander = self.expander.get_or_insert_with(|| closure.explorer.expander());
             expander.set_scheduler(scheduler);
-            let mut search = Search::new(expander, &closure.questions[objective], budget, stop);
-            let fate = search.run(valuation);
-            self.followed += cost * search.edges.len() as u64;
+            let objective = &closure.objectives[objective];
+            let search = ClosedSet::new(expander, &closure.packing, objective, budget, stop);
+            let (proof, followed) = search.explore(valuation);
+            self.followed += cost * followed;
             if stop.load(Ordering::Relaxed) {
-                return Fate::Open;
+                return Proof::Open;
             }
-            self.answers[number] =
-                (fate, if fate.is_some() { search.edges.len() as u64 } else { budget });
+            self.answers[number] = (proof, if proof.is_some() { followed } else { budget });
         }
         match self.answers[number] {
-            (Some(fate), needed) if needed <= budget => fate,
-            _ => Fate::Open,
+            (Some(proof), needed) if needed <= budget => proof,
+            _ => Proof::Open,
         }
     }
 }
 
-/// A breadth-first search from one state.
-struct Search<'a> {
+/// Why a search ends early.
+enum GaveUp {
+    OverBudget,
+    /// No budget would prove anything. A fault is left for a run to meet.
+    ForGood,
+}
+
+/// What the states that a run can still reach have shown so far.
+struct ClosedSet<'a> {
     expander: &'a mut Expander,
-    question: &'a Question,
+    packing: &'a Packing,
+    objective: &'a DecodedObjective,
     budget: u64,
     stop: &'a AtomicBool,
-    states: StateSet,
-    /// Pairs of a target and a source.
-    edges: Vec<(u32, u32)>,
-    /// The rewards that matter, and their signs.
-    rewards: Vec<(Parts, Signs)>,
+    followed: u64,
+    valuation: Vec<u64>,
+    /// Whether the run's own state is a goal, and its instantaneous reward.
+    at_root: Option<(bool, f64)>,
+    /// The objective's reward and then those of its windows, each with its signs.
+    rewards: Vec<(DecodedReward, Signs)>,
     has_choices: bool,
     occurring: Occurrences,
 }
 
-impl<'a> Search<'a> {
+impl<'a> ClosedSet<'a> {
     fn new(
         expander: &'a mut Expander,
-        question: &'a Question,
+        packing: &'a Packing,
+        objective: &'a DecodedObjective,
         budget: u64,
         stop: &'a AtomicBool,
     ) -> Self {
-        let rewards: Vec<Parts> = match question {
-            Question::Reach { gate, .. } => gate.iter().copied().collect(),
-            Question::Total { reward, instants } => {
-                [reward].into_iter().chain(instants.iter().flatten()).copied().collect()
-            }
-            Question::Constant(_) | Question::Conditions(_) | Question::Unanswerable => Vec::new(),
-        };
-        let rewards = rewards.into_iter().map(|parts| (parts, Signs::default())).collect();
+        let windows = objective.windows.iter().map(|window| window.reward);
+        let rewards = [objective.reward].into_iter().chain(windows);
         Self {
             expander,
-            question,
+            packing,
+            objective,
             budget,
             stop,
-            states: StateSet::default(),
-            edges: Vec::new(),
-            rewards,
+            followed: 0,
+            valuation: Vec::new(),
+            at_root: None,
+            rewards: rewards.map(|reward| (reward, Signs::default())).collect(),
             has_choices: false,
             occurring: Occurrences::default(),
         }
     }
 
-    /// `None` if the budget is too small to tell. A fault is left for a run to meet.
-    fn run(&mut self, root: &[u64]) -> Option<Fate> {
-        self.states.insert(root);
-        let (mut next, mut at_root) = (0, Vec::new());
-        while (next as usize) < self.states.len() {
-            let Ok(values) = self.expander.load(self.states.get(next)) else {
-                return Some(Fate::Open);
-            };
-            if next == 0 {
-                at_root = values.to_vec();
+    /// What follows, or `None` if the budget is too small to tell, and the transitions followed.
+    fn explore(self, valuation: &[u64]) -> (Option<Proof>, u64) {
+        let mut root = Vec::new();
+        self.packing.pack(valuation, &mut root);
+        let mut space = Exploration::new([self], Order::BreadthFirst);
+        space.add_root(&root);
+        let proof = loop {
+            match space.expand(space.model().expanded_count() as State) {
+                Err(GaveUp::OverBudget) => break None,
+                Ok(()) if space.is_complete() => break Some(Self::conclude(&mut space)),
+                Ok(()) if space.bytes() <= MAX_BYTES => {}
+                Ok(()) | Err(GaveUp::ForGood) => break Some(Proof::Open),
             }
-            let goes_on = match *self.question {
-                // A run that is undecided in a goal state has not passed the gate.
-                Question::Reach { goal, gate, .. }
-                    if values[goal] != 0 && (gate.is_none() || at_root[goal] == 0) =>
-                {
-                    return Some(Fate::Open);
-                }
-                Question::Reach { left, .. } => left.is_none_or(|left| values[left] != 0),
-                Question::Constant(value) if values[value] != at_root[value] => {
-                    return Some(Fate::Open);
-                }
-                Question::Conditions(ref positions) => {
-                    for (bit, &truth) in values[positions.clone()].iter().enumerate() {
-                        self.occurring.holding |= u64::from(truth != 0) << bit;
-                        self.occurring.failing |= u64::from(truth == 0) << bit;
-                    }
-                    true
-                }
-                _ => true,
-            };
-            if goes_on && !self.expand(next)? {
-                return Some(Fate::Open);
-            }
-            next += 1;
-        }
-        Some(self.conclude(&at_root))
+        };
+        (proof, space.source().followed)
     }
 
-    /// Adds the successors of the state just loaded. False if they can never be listed.
-    fn expand(&mut self, source: u32) -> Option<bool> {
+    /// The position among the rewards of the one bound that keeps a goal from counting yet.
+    fn gate(&self) -> Option<usize> {
+        let mut late = self.objective.windows.iter().zip(1..).filter(|it| it.0.least > 0.0);
+        let (window, position) = late.next().filter(|_| late.next().is_none())?;
+        matches!(window.scale, Scale::Reward(_)).then_some(position)
+    }
+
+    fn conclude(space: &mut Exploration<Self>) -> Proof {
+        let this = &*space.source();
+        let (objective, (is_goal, value)) = (this.objective, this.at_root.unwrap_or_default());
+        let earns = |position: usize| this.rewards[position].1 != Signs::default();
+        // Only an instant on a reward can fail to come.
+        let is_endless = (objective.windows.iter().zip(1..))
+            .all(|(window, at)| matches!(window.scale, Scale::Reward(_)) && !earns(at));
+        match (&objective.form, this.rewards[0].1) {
+            _ if is_goal && this.gate().is_some_and(earns) => Proof::Open,
+            (&Form::Reach { negated }, _) => Proof::Value(negated.into()),
+            _ if objective.goal.is_some() => Proof::Value(f64::INFINITY),
+            (Form::Cumulative, _) if !earns(0) => Proof::Finished,
+            (Form::Cumulative, Signs { positive, negative })
+                if positive != negative && is_endless && !this.has_choices =>
+            {
+                match Components::of_model(space.model(), &[0], |_| true).iter().count() == 1 {
+                    true => Proof::Value(if positive { f64::INFINITY } else { f64::NEG_INFINITY }),
+                    false => Proof::Open,
+                }
+            }
+            (Form::Instantaneous, _) => Proof::Value(value),
+            (Form::Formula(_), _) => Proof::Confined(this.occurring),
+            (Form::Cumulative | Form::LongRun, _) => Proof::Open,
+        }
+    }
+}
+
+impl Successors for ClosedSet<'_> {
+    type Obstacle = GaveUp;
+
+    fn list(&mut self, state: &[u64], rows: &mut Rows) -> Result<(), GaveUp> {
+        let objective = self.objective;
+        self.packing.unpack(state, &mut self.valuation);
+        self.expander.load(&self.valuation).map_err(|_| GaveUp::ForGood)?;
+        let values = self.expander.state_values();
+        let (is_goal, value) = (objective.is_goal(values), objective.value(values));
+        let at_root = *self.at_root.get_or_insert((is_goal, value));
+        // A run that is undecided in a goal state has not passed the gate.
+        let may_arrive = is_goal && (!at_root.0 || self.gate().is_none());
+        if may_arrive || objective.goal.is_none() && value != at_root.1 {
+            return Err(GaveUp::ForGood);
+        }
+        if let Form::Formula(conditions) = &objective.form {
+            for (bit, &truth) in (0..Occurrences::CONDITIONS).zip(&values[conditions.clone()]) {
+                self.occurring.holding |= u64::from(truth != 0) << bit;
+                self.occurring.failing |= u64::from(truth == 0) << bit;
+            }
+        }
+        if objective.fails(values) {
+            return Ok(());
+        }
         let (mut first_choice, mut over_budget) = (None, false);
+        rows.begin_choice(false, 0.0);
         let expansion = self.expander.successors(|successor| {
-            over_budget =
-                self.edges.len() as u64 >= self.budget || self.stop.load(Ordering::Relaxed);
-            if over_budget || self.states.bytes() > MAX_BYTES {
+            over_budget = self.followed >= self.budget || self.stop.load(Ordering::Relaxed);
+            if over_budget {
                 return ControlFlow::Break(());
             }
+            self.followed += 1;
             self.has_choices |= *first_choice.get_or_insert(successor.choice) != successor.choice;
-            self.edges.push((self.states.insert(successor.valuation).0, source));
-            self.rewards
-                .iter_mut()
-                .for_each(|(parts, signs)| signs.note(parts.step, successor.step_values));
+            self.packing.append(successor.valuation, rows.push(1.0, 0.0, 0));
+            for (reward, signs) in &mut self.rewards {
+                signs.note(reward.on_step(successor.step_values));
+            }
             ControlFlow::Continue(())
         });
-        let (stays, leaves) = match expansion {
-            Ok(Expansion::Abandoned) if over_budget => return None,
-            Ok(Expansion::Abandoned) | Err(_) => return Some(false),
+        let (takes_time, leaves) = match expansion {
+            Ok(Expansion::Abandoned) if over_budget => return Err(GaveUp::OverBudget),
+            Ok(Expansion::Abandoned) | Err(_) => return Err(GaveUp::ForGood),
             Ok(Expansion::Deadlock) => (true, false),
             Ok(Expansion::Complete(kind)) => (self.expander.is_timed(kind), true),
         };
         self.occurring.deadlock |= !leaves;
-        for (parts, signs) in &mut self.rewards {
-            signs.note(parts.time.filter(|_| stays), self.expander.state_values());
-            signs.note(parts.exit.filter(|_| leaves), self.expander.state_values());
+        let values = self.expander.state_values();
+        for (reward, signs) in &mut self.rewards {
+            signs.note(if takes_time { reward.rate(values) } else { 0.0 });
+            signs.note(if leaves { reward.on_exit(values) } else { 0.0 });
         }
-        Some(true)
-    }
-
-    fn conclude(&mut self, at_root: &[u64]) -> Fate {
-        let earns = |rewards: &[(Parts, Signs)]| {
-            rewards.iter().any(|(_, signs)| *signs != Signs::default())
-        };
-        match self.question {
-            Question::Reach { goal, .. } if at_root[*goal] != 0 && earns(&self.rewards) => {
-                Fate::Open
-            }
-            Question::Reach { missed, .. } => Fate::Value(*missed),
-            Question::Total { .. } if !earns(&self.rewards[..1]) => Fate::Finished,
-            Question::Total { instants: Some(_), .. }
-                if !earns(&self.rewards[1..]) && !self.has_choices =>
-            {
-                let signs = self.rewards[0].1;
-                match signs {
-                    Signs { positive: true, negative: true } => Fate::Open,
-                    _ if !self.is_recurrent() => Fate::Open,
-                    Signs { positive, .. } => {
-                        Fate::Value(if positive { f64::INFINITY } else { f64::NEG_INFINITY })
-                    }
-                }
-            }
-            Question::Constant(value) => Fate::Value(f64::from_bits(at_root[*value])),
-            Question::Conditions(_) => Fate::Confined(self.occurring),
-            Question::Total { .. } | Question::Unanswerable => Fate::Open,
-        }
-    }
-
-    /// Whether every state leads back to the first.
-    fn is_recurrent(&mut self) -> bool {
-        self.edges.sort_unstable();
-        let (mut seen, mut open) = (vec![false; self.states.len()], vec![0]);
-        seen[0] = true;
-        while let Some(state) = open.pop() {
-            let into = self.edges[self.edges.partition_point(|edge| edge.0 < state)..].iter();
-            let sources = into.take_while(|edge| edge.0 == state).map(|edge| edge.1);
-            open.extend(
-                sources.filter(|&source| !std::mem::replace(&mut seen[source as usize], true)),
-            );
-        }
-        seen.into_iter().all(|seen| seen)
+        Ok(())
     }
 }

@@ -9,7 +9,7 @@ use jasmc_numeric::GeneratorKind;
 
 use crate::compiled::Compiled;
 use crate::pilot::Pilot;
-use crate::table::Question;
+use crate::table::WalkObjective;
 use crate::{Probing, Runner, Scheduler, Setup};
 
 /// The branch of the seed for all pilots, so that they see none of the estimate's runs.
@@ -22,7 +22,7 @@ pub struct Simulator {
     scheduler: Scheduler,
     probing: Probing,
     /// `Some` if whole runs walk a memo.
-    question: Option<Arc<Question>>,
+    walk_objective: Option<Arc<WalkObjective>>,
 }
 
 impl Simulator {
@@ -32,7 +32,7 @@ impl Simulator {
             compiled: Arc::new(Compiled::new(network, task, setup)?),
             scheduler: Scheduler::default(),
             probing: Probing::Wary,
-            question: None,
+            walk_objective: None,
         })
     }
 
@@ -43,7 +43,7 @@ impl Simulator {
             compiled: Arc::clone(&self.compiled),
             scheduler,
             probing: self.probing,
-            question: None,
+            walk_objective: None,
         }
     }
 
@@ -89,7 +89,7 @@ impl Simulator {
 
     /// The memory for one thread.
     pub fn runner(&self) -> Runner {
-        Runner::new(&self.compiled, &self.scheduler, self.probing, self.question.clone())
+        Runner::new(&self.compiled, &self.scheduler, self.probing, self.walk_objective.clone())
     }
 
     /// A simulator of the same distribution that is faster for many runs from `initial`. It comes
@@ -104,9 +104,9 @@ impl Simulator {
         let Compiled { network, task, setup, .. } = &*self.compiled;
         let random = pilot.is_random && self.scheduler.is_enumerable();
         if setup.passes.has(Pass::Tables) && setup.generator == GeneratorKind::Xoshiro && random {
-            tuned.question = Question::new(network, task, setup).map(Arc::new);
+            tuned.walk_objective = WalkObjective::new(network, task, setup).map(Arc::new);
             if !tuned.runner().memo_pays(seed, initial, stop) {
-                tuned.question = None;
+                tuned.walk_objective = None;
             }
         }
         tuned

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use jasmc_lower::Status;
 
 use super::{Pause, Runner};
-use crate::closure::Fate;
+use crate::closure::Proof;
 use crate::{Fault, Probing};
 
 /// After more steps than this in no time, a run is suspected of Zeno behaviour.
@@ -121,7 +121,7 @@ impl Runner {
                 continue;
             }
             let Some(closure) = self.compiled.closure() else { return false };
-            let fate = self.prober.fate(
+            let proof = self.prober.prove(
                 closure,
                 &self.scheduler,
                 objective,
@@ -129,7 +129,7 @@ impl Runner {
                 budget,
                 stop,
             );
-            let Some(value) = self.value_by(fate, objective) else {
+            let Some(value) = self.value_by(proof, objective) else {
                 all = false;
                 continue;
             };
@@ -142,8 +142,8 @@ impl Runner {
         all
     }
 
-    fn value_by(&self, fate: Fate, objective: usize) -> Option<f64> {
-        let Fate::Confined(occurring) = fate else { return fate.value(self.value(objective)) };
+    fn value_by(&self, proof: Proof, objective: usize) -> Option<f64> {
+        let Proof::Confined(occurring) = proof else { return proof.value(self.value(objective)) };
         let (_, outlook) = self.layout().outlooks.iter().find(|it| it.0 == objective)?;
         outlook.truth(self.state(), occurring).map(f64::from)
     }

@@ -16,7 +16,7 @@ pub use self::sample::{Run, RunValue};
 use crate::closure::Prober;
 use crate::compiled::Compiled;
 use crate::executable::Machine;
-use crate::table::{Memo, Question};
+use crate::table::{Memo, WalkObjective};
 use crate::{Fault, Policy, Probing, Scheduler, Situation};
 
 /// Why [`Runner::advance`] returned.
@@ -45,7 +45,7 @@ pub struct Runner {
     /// The state in which the runs of a sample start.
     origin: Vec<u64>,
     /// `Some` if whole runs walk a memo, which is made on first use.
-    question: Option<Arc<Question>>,
+    walk_objective: Option<Arc<WalkObjective>>,
     memo: Option<Box<Memo>>,
 }
 
@@ -54,7 +54,7 @@ impl Runner {
         compiled: &Arc<Compiled>,
         scheduler: &Scheduler,
         probing: Probing,
-        question: Option<Arc<Question>>,
+        walk_objective: Option<Arc<WalkObjective>>,
     ) -> Self {
         let mut machine = Machine::new(&compiled.executable);
         scheduler.install(&mut machine);
@@ -62,7 +62,7 @@ impl Runner {
             compiled: Arc::clone(compiled),
             scheduler: scheduler.clone(),
             probing,
-            question,
+            walk_objective,
             earlier: Vec::new(),
             machine,
             prober: Prober::default(),

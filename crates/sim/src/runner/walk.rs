@@ -71,7 +71,7 @@ fn step<const TIMED: bool, const REWARDS: bool>(
         return false;
     }
     if TIMED {
-        let stay = node.stay * if mean { 1.0 } else { lane.generator.exponential() };
+        let stay = node.sojourn * if mean { 1.0 } else { lane.generator.exponential() };
         if lane.time + stay > deadline {
             lane.due = EXPIRED;
             return false;
@@ -99,7 +99,7 @@ const EXPIRED: u64 = 0;
 impl Walk<'_> {
     fn lane(&self, run: u64) -> Lane {
         let probe = self.runner.probing.first();
-        let due = probe.min(self.memo.question.last_step.unwrap_or(u64::MAX));
+        let due = probe.min(self.memo.objective.last_step.unwrap_or(u64::MAX));
         let generator = Xoshiro::for_run(self.seed, run);
         Lane { generator, node: self.origin, steps: 0, due, time: 0.0, reward: 0.0, run, probe }
     }
@@ -107,8 +107,8 @@ impl Walk<'_> {
     /// Makes the runs, and puts the value and length of each into `results`. After a fault, only
     /// those before its run are there.
     fn batch(&mut self, runs: Range<u64>, results: &mut [(f64, u64)]) -> Result<(), Cut> {
-        let question = &self.memo.question;
-        match (question.is_timed(), question.answer == Answer::Sum) {
+        let objective = &self.memo.objective;
+        match (objective.is_timed(), objective.answer == Answer::Sum) {
             (false, false) => self.interleave::<false, false>(runs, results),
             (false, true) => self.interleave::<false, true>(runs, results),
             (true, false) => self.interleave::<true, false>(runs, results),
@@ -122,7 +122,7 @@ impl Walk<'_> {
         results: &mut [(f64, u64)],
     ) -> Result<(), Cut> {
         let (first, mut outcome) = (runs.start, Ok(()));
-        let (deadline, mean) = (self.memo.question.deadline, self.memo.question.mean_sojourns);
+        let (deadline, mean) = (self.memo.objective.deadline, self.memo.objective.mean_sojourns);
         self.lanes = runs.by_ref().take(LANES).map(|run| self.lane(run)).collect();
         while !self.lanes.is_empty() {
             let (memo, lanes) = (&*self.memo, &mut self.lanes[..]);
@@ -157,9 +157,9 @@ impl Walk<'_> {
     /// Does what keeps a run from its next step, and gives its value if that ends it.
     #[inline(always)]
     fn attend(&mut self, index: usize) -> Result<Option<f64>, Cut> {
-        let (lane, question) = (&mut self.lanes[index], &*self.memo.question);
+        let (lane, objective) = (&mut self.lanes[index], &*self.memo.objective);
         let node = &self.memo.nodes[lane.node as usize];
-        let (missed, reached) = match question.answer {
+        let (missed, reached) = match objective.answer {
             Answer::Truth(reached, missed) => (missed, reached),
             Answer::Sum => (f64::INFINITY, lane.reward + node.reward),
             Answer::Reading => (f64::INFINITY, node.value),
@@ -170,15 +170,15 @@ impl Walk<'_> {
             End::Unexpanded | End::Compiled if node.columns == 0 => {
                 return self.attend_seldom(index);
             }
-            _ if question.last_step == Some(lane.steps) => match question.answer {
+            _ if objective.last_step == Some(lane.steps) => match objective.answer {
                 Answer::Truth(..) => missed,
                 Answer::Sum => lane.reward,
                 Answer::Reading => node.value,
             },
             _ if node.columns > 0 && lane.due != EXPIRED => return self.attend_seldom(index),
-            _ if question.positions.goal.is_some() => missed,
-            _ if question.answer == Answer::Sum && node.value != 0.0 => {
-                reached + node.value * (question.deadline - lane.time)
+            _ if objective.has_goal => missed,
+            _ if objective.answer == Answer::Sum && node.value != 0.0 => {
+                reached + node.value * (objective.deadline - lane.time)
             }
             _ => reached,
         };
@@ -216,7 +216,7 @@ impl Walk<'_> {
             let (valuation, budget) =
                 (self.memo.valuation(lane.node), runner.probing.budget(lane.steps));
             value = runner.compiled.closure().and_then(|closure| {
-                let proof = runner.prober.fate(
+                let proof = runner.prober.prove(
                     closure,
                     &runner.scheduler,
                     0,
@@ -230,7 +230,7 @@ impl Walk<'_> {
         lane.due = lane
             .probe
             .min(lane.steps + POLL_STEPS)
-            .min(self.memo.question.last_step.unwrap_or(u64::MAX));
+            .min(self.memo.objective.last_step.unwrap_or(u64::MAX));
         value
     }
 
@@ -247,8 +247,8 @@ impl Walk<'_> {
             (lane.reward + node.reward).to_bits(),
         ];
         cells.into_iter().zip(values).for_each(|(cell, value)| runner.machine.set(cell, value));
-        if self.memo.question.last_step == Some(lane.steps) {
-            return Ok(match self.memo.question.answer {
+        if self.memo.objective.last_step == Some(lane.steps) {
+            return Ok(match self.memo.objective.answer {
                 Answer::Truth(_, missed) => missed,
                 Answer::Sum => lane.reward,
                 Answer::Reading => node.value,
@@ -277,9 +277,9 @@ impl Runner {
         stop: &AtomicBool,
         work: impl FnOnce(&mut Walk) -> T,
     ) -> Option<T> {
-        let question = self.question.as_ref()?;
+        let objective = self.walk_objective.as_ref()?;
         let mut memo =
-            self.memo.take().unwrap_or_else(|| Box::new(Memo::new(question, &self.scheduler)));
+            self.memo.take().unwrap_or_else(|| Box::new(Memo::new(objective, &self.scheduler)));
         let origin = memo.node_of(initial);
         let lanes = Vec::new();
         let result = work(&mut Walk {

@@ -12,14 +12,16 @@ mod successors;
 use std::sync::Arc;
 
 use jasmc_explicit::{Exploration, Measure, Order};
-use jasmc_lower::{Resolution, Task, Unsupported};
-use jasmc_network::{Network, Objective};
+use jasmc_lower::{Pass, Resolution, Task, Unsupported, without_idle_edges};
+use jasmc_network::{Network, Objective, with_deep_stack};
 
 pub use self::clock::Horizon;
 pub use self::objective::{DecodedObjective, DecodedReward, Decoder, Form, Window};
 pub use self::packing::Packing;
 pub use self::successors::{Obstacle, ProductSuccessors};
-use crate::{Explorer, Scheduler, Setup};
+use crate::executable::Setup;
+use crate::explorer::Explorer;
+use crate::scheduler::Scheduler;
 
 /// The explored states of a [`Product`]. Choice `k` of a state is the simulator's transition `k`.
 pub type StateSpace = Exploration<ProductSuccessors>;
@@ -62,6 +64,21 @@ impl Product {
         let (resolution, features) = (Resolution::External, Some(Vec::new()));
         let task = Task { resolution, features, ..Task::simulate(Vec::new()) };
         Self::for_task(network, objective, &task, unfolding, setup)
+    }
+
+    /// The same without the edges that make no difference to the objective's value. Its states
+    /// can have fewer transitions than the simulator's.
+    pub fn reduced(
+        network: &Network,
+        objective: &Objective,
+        unfolding: Unfolding,
+        setup: &Setup,
+    ) -> Result<Self, Unsupported> {
+        let decoded = Decoder::default().decode(objective);
+        let counts_steps = decoded.reward.jumps() || decoded.windows.iter().any(Window::jumps);
+        let reduce = || without_idle_edges(network, objective.expressions());
+        let reduced = (!counts_steps && setup.passes.has(Pass::Slice)).then(|| with_deep_stack(reduce));
+        Self::new(reduced.flatten().as_ref().unwrap_or(network), objective, unfolding, setup)
     }
 
     /// Resolves choices and keeps variables as `task` does, whatever its purpose is.

@@ -1,18 +1,22 @@
 //! The states that runs have met, each with an alias table of its successors.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use jasmc_explicit::{Rows, StateSet, Transition};
 use jasmc_lower::alias_table;
 
-use super::question::{Answer, Question};
-use crate::{Expander, Expansion, Scheduler, StateSet};
+use super::objective::{Answer, WalkObjective};
+use crate::scheduler::Scheduler;
+use crate::state_space::ProductSuccessors;
 
 /// A memo that has grown past this is emptied.
 const MAX_BYTES: usize = 16 << 20;
 
 /// A state with more successors than this is left to the compiled step.
 const MAX_SUCCESSORS: usize = 1 << 13;
+
+/// Equal transitions are looked for this far back, which keeps a large state from taking long.
+const MERGE_DISTANCE: usize = 32;
 
 /// The most forced steps that one node stands for.
 const MAX_CHAIN: u32 = 256;
@@ -31,7 +35,7 @@ pub(crate) enum End {
     Compiled,
 }
 
-/// What follows on entering a state: forced steps, a stay, and a random step or an end.
+/// What follows on entering a state: forced steps, a sojourn, and a random step or an end.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Node {
     /// The first column. Where there is none: the state after the forced steps.
@@ -40,11 +44,11 @@ pub(crate) struct Node {
     /// The forced steps, and the random one.
     pub steps: u32,
     pub end: End,
-    /// The mean of the stay, and 0 if there is none.
-    pub stay: f64,
+    /// The mean of the sojourn, and 0 if there is none.
+    pub sojourn: f64,
     /// The reward of the forced steps.
     pub reward: f64,
-    /// The reward for each unit of the stay, or else the value of an instantaneous reward.
+    /// The reward for each unit of the sojourn, or else the value of an instantaneous reward.
     pub value: f64,
 }
 
@@ -56,15 +60,9 @@ pub(crate) struct Column {
     pub targets: [u32; 2],
 }
 
-struct Transition {
-    target: u32,
-    weight: f64,
-    reward: f64,
-}
-
 /// One thread's memo. A node has the number of its state.
 pub(crate) struct Memo {
-    pub(crate) question: Arc<Question>,
+    pub(crate) objective: Arc<WalkObjective>,
     pub(crate) nodes: Vec<Node>,
     pub(crate) columns: Vec<Column>,
     /// The step and exit rewards of each column's targets, if the objective has any.
@@ -74,31 +72,33 @@ pub(crate) struct Memo {
     states: StateSet,
     /// For each state whether its node is complete and stands for no forced step.
     shared: Vec<bool>,
-    expander: Expander,
+    successors: ProductSuccessors,
+    rows: Rows,
     transitions: Vec<Transition>,
     packed: Vec<u64>,
-    valuation: Vec<u64>,
 }
 
 impl Memo {
-    pub fn new(question: &Arc<Question>, scheduler: &Scheduler) -> Self {
+    pub fn new(objective: &Arc<WalkObjective>, scheduler: &Scheduler) -> Self {
         Self {
-            question: Arc::clone(question),
+            objective: Arc::clone(objective),
             nodes: Vec::new(),
             columns: Vec::new(),
             rewards: Vec::new(),
             calls: 0,
             states: StateSet::default(),
             shared: Vec::new(),
-            expander: question.explorer.under(scheduler.clone()).expander(),
+            successors: Arc::new(objective.product.under(scheduler.clone()))
+                .successors()
+                .with_most_transitions(MAX_SUCCESSORS),
+            rows: Rows::default(),
             transitions: Vec::new(),
             packed: Vec::new(),
-            valuation: Vec::new(),
         }
     }
 
     pub(crate) fn node_of(&mut self, valuation: &[u64]) -> u32 {
-        self.question.packing.pack(valuation, &mut self.packed);
+        self.objective.product.packing().pack(valuation, &mut self.packed);
         let node = self.states.insert(&self.packed).0;
         self.grow();
         node
@@ -110,9 +110,7 @@ impl Memo {
     }
 
     pub(crate) fn valuation(&self, node: u32) -> Vec<u64> {
-        let mut valuation = Vec::new();
-        self.question.packing.unpack(self.states.get(node), &mut valuation);
-        valuation
+        self.objective.product.valuation(self.states.get(node))
     }
 
     /// Empties a full memo, and renumbers the nodes that are in use.
@@ -138,7 +136,7 @@ impl Memo {
             let mut node = self.visit(state);
             match self.transitions[..] {
                 [Transition { target, reward: earned, .. }]
-                    if node.stay == 0.0 && self.question.last_step.is_none() =>
+                    if node.sojourn == 0.0 && self.objective.last_step.is_none() =>
                 {
                     if steps < MAX_CHAIN {
                         (state, steps, reward) = (target, steps + 1, reward + earned);
@@ -161,34 +159,32 @@ impl Memo {
     /// The node of a state without its columns, for which `transitions` is left.
     fn visit(&mut self, state: u32) -> Node {
         self.transitions.clear();
-        self.question.packing.unpack(self.states.get(state), &mut self.valuation);
-        self.calls += 1;
-        let (at, ended) =
-            (self.question.positions, |end| Node { first: state, end, ..Node::default() });
-        let Ok(values) = self.expander.load(&self.valuation) else { return ended(End::Compiled) };
-        let real = |position: Option<usize>| {
-            position.map_or(0.0, |position| f64::from_bits(values[position]))
-        };
-        let (value, exit) = (real(at.reading.or(at.time_reward)), real(at.exit_reward));
-        if at.goal.is_some_and(|goal| values[goal] != 0) {
-            return Node { value, ..ended(End::Goal) };
+        self.rows.clear();
+        let listed = self.rows.add(&mut self.successors, self.states.get(state));
+        self.calls += 1 + self.rows.transition_count() as u64;
+        let (marks, mut value) = self.rows.labels(0);
+        let ended = |end| Node { first: state, end, ..Node::default() };
+        match listed {
+            Err(_) => return Node { value, ..ended(End::Compiled) },
+            Ok(()) if marks.goal => return Node { value, ..ended(End::Goal) },
+            Ok(()) if marks.fail => return ended(End::Violation),
+            Ok(()) => {}
         }
-        if at.left.is_some_and(|left| values[left] == 0) {
-            return ended(End::Violation);
-        }
-        let timed = match self.list_transitions() {
-            Some(timed) => timed,
-            None => {
-                self.transitions.clear();
-                return Node { value, ..ended(End::Compiled) };
+        self.rows.number_targets(&mut self.states);
+        self.grow();
+        let mut timed = false;
+        for choice in self.rows.choices(0) {
+            timed = choice.is_markovian;
+            if self.objective.answer == Answer::Sum {
+                value = choice.reward_rate;
             }
-        };
-        // A self-loop that earns nothing only makes the stay longer, unless it takes no time at all.
+            choice.transitions.iter().for_each(|&next| merge(&mut self.transitions, next));
+        }
+        // A self-loop that earns nothing only makes the sojourn longer, unless it takes no time at all.
         let zeno = !timed
-            && self.question.is_timed()
+            && self.objective.is_timed()
             && self.transitions.iter().all(|t| t.target == state);
-        self.transitions.iter_mut().for_each(|transition| transition.reward += exit);
-        if self.question.last_step.is_none() && !zeno {
+        if self.objective.last_step.is_none() && !zeno {
             self.transitions
                 .retain(|transition| transition.target != state || transition.reward != 0.0);
         }
@@ -196,56 +192,9 @@ impl Memo {
             return Node { value, ..ended(End::Stuck) };
         }
         let rate: f64 = self.transitions.iter().map(|transition| transition.weight).sum();
-        let stay = if timed && self.question.is_timed() { rate.recip() } else { 0.0 };
-        let counts = self.question.answer == Answer::Reading || stay > 0.0;
-        Node { steps: 1, stay, value: if counts { value } else { 0.0 }, ..Node::default() }
-    }
-
-    /// Lists the distinct transitions of the loaded state in the order of their first occurrence,
-    /// and tells whether they take time. `None` if the compiled step must take over.
-    fn list_transitions(&mut self) -> Option<bool> {
-        let Self { question, states, transitions, packed, calls, .. } = self;
-        let expansion = self.expander.successors(|successor| {
-            if transitions.len() == MAX_SUCCESSORS {
-                return ControlFlow::Break(());
-            }
-            *calls += 1;
-            question.packing.pack(successor.valuation, packed);
-            let reward = if question.has_step_reward {
-                f64::from_bits(successor.step_values[0])
-            } else {
-                0.0
-            };
-            transitions.push(Transition {
-                target: states.insert(packed).0,
-                weight: successor.weight,
-                reward,
-            });
-            ControlFlow::Continue(())
-        });
-        self.grow();
-        let mut kept = 0;
-        for index in 0..self.transitions.len() {
-            let Transition { target, weight, reward } = self.transitions[index];
-            let mut recent = self.transitions[..kept].iter_mut().rev().take(32);
-            if let Some(same) =
-                recent.find(|other| other.target == target && other.reward == reward)
-            {
-                same.weight += weight;
-            } else {
-                self.transitions.swap(kept, index);
-                kept += 1;
-            }
-        }
-        self.transitions.truncate(kept);
-        match expansion.ok()? {
-            Expansion::Abandoned => None,
-            Expansion::Deadlock => Some(true),
-            Expansion::Complete(kind) => {
-                let total: f64 = self.transitions.iter().map(|transition| transition.weight).sum();
-                total.is_finite().then(|| self.expander.is_timed(kind))
-            }
-        }
+        let sojourn = if timed && self.objective.is_timed() { rate.recip() } else { 0.0 };
+        let counts = self.objective.answer == Answer::Reading || sojourn > 0.0;
+        Node { steps: 1, sojourn, value: if counts { value } else { 0.0 }, ..Node::default() }
     }
 
     fn add_columns(&mut self, node: &mut Node) {
@@ -255,9 +204,18 @@ impl Memo {
         for (own, (share, other)) in self.transitions.iter().zip(alias_table(&weights)) {
             let other = &self.transitions[other as usize];
             self.columns.push(Column { share, targets: [own.target, other.target] });
-            if self.question.has_step_reward || self.question.positions.exit_reward.is_some() {
+            if self.objective.product.objective().reward.jumps() {
                 self.rewards.push([own.reward, other.reward]);
             }
         }
+    }
+}
+
+/// Adds a transition to a recent one with the same target and reward, or else to the list.
+fn merge(transitions: &mut Vec<Transition>, next: Transition) {
+    let mut recent = transitions.iter_mut().rev().take(MERGE_DISTANCE);
+    match recent.find(|other| other.target == next.target && other.reward == next.reward) {
+        Some(same) => same.weight += next.weight,
+        None => transitions.push(next),
     }
 }

@@ -5,7 +5,7 @@
 //! function of its state alone, so results do not depend on what a thread's memo has seen.
 
 mod memo;
-mod question;
+mod objective;
 
 pub(crate) use self::memo::{End, Memo, Node};
-pub(crate) use self::question::{Answer, Question};
+pub(crate) use self::objective::{Answer, WalkObjective};
