@@ -1,6 +1,6 @@
 //! Measures jasmc, and prints the tables of the manual as Markdown.
 //!
-//! Every benchmark calls the program as a user would. Speeds are compared as ratios within one
+//! Every benchmark but `states` calls the program as a user would. Speeds are compared as ratios within one
 //! call, because machines are noisy.
 
 mod chemical;
@@ -13,6 +13,7 @@ mod ring;
 mod scaling;
 mod schedulers;
 mod speed;
+mod states;
 mod suite;
 mod table;
 
@@ -49,10 +50,20 @@ enum Benchmark {
     Coverage(coverage::Flags),
     /// The cost of MPI ranks and of checkpoints
     Cluster(cluster::Flags),
+    /// States a second and memory of exploration, beside Storm's sparse builder
+    States(states::Flags),
+    /// One measurement of `states`
+    #[command(hide = true)]
+    Explore(states::Instance),
 }
 
 fn main() -> Result<()> {
     let call = Call::parse();
+    match &call.benchmark {
+        Benchmark::States(flags) => return states::run(flags),
+        Benchmark::Explore(instance) => return states::explore(instance),
+        _ => {}
+    }
     let program = Program::new(call.bin, matches!(call.benchmark, Benchmark::Cluster(_)))?;
     match call.benchmark {
         Benchmark::Speed(flags) => speed::run(&program, &flags),
@@ -62,5 +73,6 @@ fn main() -> Result<()> {
         Benchmark::Coverage(flags) => coverage::run(&program, &flags),
         Benchmark::Cluster(flags) => cluster::run(&program, &flags),
         Benchmark::Scaling(flags) => scaling::run(&program, &flags),
+        Benchmark::States(_) | Benchmark::Explore(_) => unreachable!("they need no program"),
     }
 }
