@@ -68,7 +68,12 @@ pub fn run(flags: &Flags) -> Result<()> {
             let bytes = call.bytes as f64 - report["bytes before"].as_f64().unwrap_or(0.0);
             Ok([states, states / seconds / 1e6, bytes / states])
         };
-        let own = || std::env::current_exe().map(Command::new).map(|mut it| { it.arg("explore"); it });
+        let own = || {
+            std::env::current_exe().map(Command::new).map(|mut it| {
+                it.arg("explore");
+                it
+            })
+        };
         let [states, one, bytes] = call(own()?, &["1"])?;
         let [_, all, _] = call(own()?, &[&threads])?;
         let mut python = Command::new(&flags.python);
@@ -85,14 +90,20 @@ pub fn run(flags: &Flags) -> Result<()> {
 /// Explores one model in the order that the program uses. The time includes compiling.
 pub fn explore(instance: &Instance) -> Result<()> {
     let pairs = instance.constants.split(',').filter_map(|pair| pair.split_once('='));
-    let constants: Vec<_> = pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+    let constants: Vec<_> =
+        pairs.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
     let document = jasmc_load::Document::parse(&std::fs::read(&instance.model)?)?;
     let network = Arc::new(document.network(&constants, &[])?);
     let initial = InitialStates::new(&network).map_err(anyhow::Error::msg)?;
     let started = Instant::now();
-    let task = Task { keep: all_variables(&network), resolution: Resolution::External, ..Task::simulate(Vec::new()) };
+    let task = Task {
+        keep: all_variables(&network),
+        resolution: Resolution::External,
+        ..Task::simulate(Vec::new())
+    };
     let objective = Objective::Cumulative(Reward::default(), Stop::Never);
-    let product = Product::for_task(&network, &objective, &task, Unfolding::None, &Setup::default());
+    let product =
+        Product::for_task(&network, &objective, &task, Unfolding::None, &Setup::default());
     let product = Arc::new(product?);
     let mut space = product.state_space(Order::LikeliestFirst, instance.threads);
     space.add_root(&product.root(initial.only().context("several initial states")?));

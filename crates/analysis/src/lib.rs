@@ -15,6 +15,7 @@ mod graph;
 pub mod initial;
 mod interval;
 pub mod long_run;
+mod numerical;
 mod outcome;
 pub mod plain;
 mod plan;

@@ -52,7 +52,8 @@ impl<'a> Relevance<'a> {
             this.conditions[group].extend([edge.guard].into_iter().chain(edge.rate));
             this.conditions[group].extend(edge.destinations.iter().map(|it| it.probability));
             for assignment in assignments(edge) {
-                targets(assignment).for_each(|id| this.writers[id.index()].push((group, assignment)));
+                targets(assignment)
+                    .for_each(|id| this.writers[id.index()].push((group, assignment)));
             }
             let mark = facts.mark();
             let is_idle = group > 0 && !staged && !facts.range(edge.guard).effects;
@@ -127,8 +128,14 @@ struct Risks<'a> {
 
 impl<'a> Risks<'a> {
     fn new(network: &'a Network) -> Self {
-        let starts = network.variables.iter().map(|it| it.initial.map_or(Range::declared(it), Range::point));
-        Self { network, faulty: Vec::new(), counters: Vec::new(), can_be_huge: starts.map(is_huge).collect() }
+        let starts =
+            network.variables.iter().map(|it| it.initial.map_or(Range::declared(it), Range::point));
+        Self {
+            network,
+            faulty: Vec::new(),
+            counters: Vec::new(),
+            can_be_huge: starts.map(is_huge).collect(),
+        }
     }
 
     fn add_edge(&mut self, edge: &Edge, facts: &Facts) {
@@ -158,7 +165,8 @@ impl<'a> Risks<'a> {
 
     /// Whether `value` is the discrete variable plus or minus a small amount.
     fn counts(&self, id: VarId, value: Expr, facts: &Facts) -> bool {
-        let (expressions, variable) = (&self.network.expressions, &self.network.variables[id.index()]);
+        let (expressions, variable) =
+            (&self.network.expressions, &self.network.variables[id.index()]);
         let most = if variable.ty == Type::Int { INT_INCREMENT } else { LARGE };
         let adds = |own: Expr, amount: Expr| {
             *expressions.node(own) == Node::Variable(id) && {
@@ -190,7 +198,8 @@ pub(crate) fn slice(network: &mut Network, task: &Task) -> Vec<VarId> {
         && task.features.is_none()
     {
         // A scheduler's view must not depend on the task, or it could not be replayed.
-        let state = ids().filter(|id| network.variables[id.index()].kind != VariableKind::Transient);
+        let state =
+            ids().filter(|id| network.variables[id.index()].kind != VariableKind::Transient);
         state.for_each(|id| relevance.keep(id));
         relevance.close();
     }

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use jasmc_explicit::{Exploration, Order, Rows, State, StateSet, Successors, Components};
+use jasmc_explicit::{Components, Exploration, Order, Rows, State, StateSet, Successors};
 use jasmc_lower::{Occurrences, Task, Unsupported};
 use jasmc_network::{Network, Scale};
 

@@ -103,9 +103,4 @@ impl Seen {
             .enumerate()
             .map(move |(at, step)| (&self.cells[at * width..][..width], step.1))
     }
-
-    /// The rate of each step, or in a dtmc a multiple of its probability.
-    pub(crate) fn weights(&self) -> impl Iterator<Item = f64> {
-        self.steps.iter().map(|step| step.0)
-    }
 }

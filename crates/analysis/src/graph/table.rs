@@ -40,13 +40,6 @@ impl StateTable {
         number
     }
 
-    pub(crate) fn find(&self, valuation: &[u64]) -> Option<u32> {
-        let mut key = Vec::with_capacity(valuation.len());
-        pack(valuation.iter().copied(), &mut key);
-        let hash = FxBuildHasher.hash_one(key.as_slice());
-        self.numbers.find(hash, |&it| packed(&self.bytes, &self.ends, it) == key).copied()
-    }
-
     pub(crate) fn read(&self, number: u32, valuation: &mut Vec<u64>) {
         valuation.clear();
         let (mut cell, mut shift) = (0, 0);

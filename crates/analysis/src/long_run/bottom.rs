@@ -1,22 +1,20 @@
 //! The bottom components of a small chain, in one of which every run ends up.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::Arc;
 
+use jasmc_explicit::{Components, Limits, Order, Progress, State, StateSet, Work};
+use jasmc_network::{Network, Objective, Reward};
+use jasmc_sim::{Product, Unfolding};
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
 
 use crate::Interval;
-use crate::graph::successors::Walker;
-use crate::graph::{Graph, StateTable};
+use crate::estimator::Estimation;
 use crate::initial::Valuation;
 use crate::random::Generator;
 
-/// The most transitions that are explored before any run is made.
-const BUDGET: u64 = 400_000;
-
-/// The positions of the rewards among the explorer's expressions.
-const TIME: usize = 0;
-const EXIT: usize = 1;
+/// The work and the memory for exploring before any run is made: about 400,000 transitions.
+const EXPLORATION_STEPS: u64 = 1 << 22;
+const EXPLORATION_BYTES: usize = 32 << 20;
 
 /// Where a second run begins, to show whether runs forget their start.
 #[derive(Clone, Copy)]
@@ -30,7 +28,6 @@ impl Probe {
     pub(super) const ALL: [Self; 3] = [Self::Poorest, Self::Richest, Self::Anywhere];
 }
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct Component {
     /// By ascending reward rate.
     members: Vec<u32>,
@@ -46,9 +43,9 @@ impl Component {
     }
 }
 
-#[derive(Serialize, Deserialize)]
 pub(super) struct Bottoms {
-    states: StateTable,
+    product: Arc<Product>,
+    states: StateSet,
     /// For each state.
     component_of: Vec<Option<u32>>,
     pub(super) components: Vec<Component>,
@@ -59,43 +56,48 @@ pub(super) struct Bottoms {
 impl Bottoms {
     /// `None` if the chain is too large or has a fault.
     pub(super) fn explore(
-        mut walker: Walker,
+        network: &Network,
+        reward: Reward,
         root: &[u64],
-        timed: bool,
-        stop: &AtomicBool,
+        estimation: &Estimation,
     ) -> Option<Self> {
-        let graph = Graph::explore(root.iter().copied(), BUDGET, stop, |state, frontier| {
-            let seen = walker.visit(state)?;
-            let (mut total, mut least, mut on_steps) = (0.0, f64::INFINITY, 0.0);
-            for ((successor, reward), weight) in seen.successors().zip(seen.weights()) {
-                frontier.push(successor.iter().copied())?;
-                (total, least) = (total + weight, least.min(weight));
-                on_steps += weight * reward;
-            }
-            let rate = match (timed, seen.is_deadlock()) {
-                (true, _) => seen.value(TIME) + total * seen.value(EXIT) + on_steps,
-                (false, true) => seen.value(EXIT),
-                (false, false) => seen.value(EXIT) + on_steps / total,
-            };
-            Ok((rate, least / total))
-        })
-        .ok()?;
-        let (mut component_of, mut rarest) = (vec![None; graph.marks.len()], 1.0);
-        let rate = |&member: &u32| graph.marks[member as usize].0;
+        let (objective, setup) = (Objective::LongRun(reward), estimation.settings.setup());
+        let product = Arc::new(Product::new(network, &objective, Unfolding::None, &setup).ok()?);
+        let mut space = product.state_space(Order::BreadthFirst, estimation.executor.threads());
+        let root = space.add_root(&product.root(root));
+        let halt = || estimation.executor.halted().is_some();
+        let work = &mut Work::new(Some(EXPLORATION_STEPS)).with_halt(&halt);
+        (space.explore(Limits::bytes(EXPLORATION_BYTES), work) == Progress::Finished)
+            .then_some(())?;
+        let model = space.model();
+        let rate = |&state: &State| {
+            let choice = model.choices(state).start;
+            let (gain, loss) = model.gain_and_loss(choice);
+            let steps = if network.model_type.is_timed() { model.exit_rate(choice) } else { 1.0 };
+            model.reward_rate(choice) + steps * (gain - loss)
+        };
+        let (mut component_of, mut rarest) = (vec![None; model.state_count()], 1.0);
         let mut components = Vec::new();
-        for (number, mut members) in graph.bottom_components().into_iter().enumerate() {
+        for members in Components::of_model(model, &[root], |_| true).iter() {
+            let number = Some(components.len() as u32);
+            members.iter().for_each(|&member| component_of[member as usize] = number);
+            let choices = members.iter().flat_map(|&member| model.choices(member));
+            let transitions = choices.flat_map(|choice| model.transitions(choice));
+            if transitions.clone().any(|(target, _)| component_of[target as usize] != number) {
+                members.iter().for_each(|&member| component_of[member as usize] = None);
+                continue;
+            }
+            let mut members = members.to_vec();
             members.sort_by(|a, b| rate(a).total_cmp(&rate(b)));
-            members.iter().for_each(|&member| component_of[member as usize] = Some(number as u32));
             let [poorest, richest] = [members[0], members[members.len() - 1]].map(|end| {
                 (rate(&end), members.iter().filter(|&it| rate(it) == rate(&end)).count())
             });
             if poorest.0 < richest.0 {
-                rarest =
-                    members.iter().fold(rarest, |least, &it| graph.marks[it as usize].1.min(least));
+                rarest = transitions.fold(rarest, |least, (_, probability)| probability.min(least));
             }
             components.push(Component { members, poorest, richest });
         }
-        Some(Self { states: graph.states, component_of, components, rarest })
+        Some(Self { product, states: space.states().clone(), component_of, components, rarest })
     }
 
     /// Holds the long-run average of every run.
@@ -107,7 +109,7 @@ impl Bottoms {
 
     /// The number of a state.
     pub(super) fn find(&self, state: &[u64]) -> Option<u32> {
-        self.states.find(state)
+        self.states.find(&self.product.root(state))
     }
 
     pub(super) fn component_at(&self, state: u32) -> Option<&Component> {
@@ -136,8 +138,6 @@ impl Bottoms {
     }
 
     fn valuation(&self, state: u32) -> Valuation {
-        let mut valuation = Vec::new();
-        self.states.read(state, &mut valuation);
-        valuation
+        self.product.valuation(self.states.get(state))
     }
 }

@@ -19,7 +19,6 @@ use self::replication::{Replicated, Replications};
 use self::stage::{Assessment, FEWEST_FOR_DRIFT, Size};
 use crate::combine::percent;
 use crate::estimator::{Estimation, Estimator, Failure};
-use crate::graph::successors::Successors;
 use crate::initial::Valuation;
 use crate::plain::proofs::proved;
 use crate::range::value_range;
@@ -59,16 +58,7 @@ impl LongRun {
         if let Some(known) = self.explored.take().filter(|known| known.0 == state) {
             return Some(known);
         }
-        let Reward { step, time, exit } = self.reward;
-        let timed = self.network.model_type.is_timed();
-        let successors = Successors::new(&self.network, &[time, exit], step, &estimation.settings);
-        let explore = |it: Successors| {
-            estimation
-                .executor
-                .once(|stop| Bottoms::explore(it.walker(), state, timed, stop))
-                .ok()?
-        };
-        let bottoms = successors.and_then(explore);
+        let bottoms = Bottoms::explore(&self.network, self.reward, state, estimation);
         self.too_large = bottoms.is_none();
         Some((state.to_vec(), bottoms?))
     }

@@ -25,6 +25,9 @@ pub(crate) fn estimator(
     if network.model_type.is_clocked() {
         return timed::estimator(network, optimum, objective, settings, request.timed);
     }
+    if request.numerical == crate::NumericalUse::Only {
+        return Ok(Box::new(crate::numerical::Numerical::new(network, optimum, objective)));
+    }
     if !network.model_type.is_chain() {
         let search = Box::new(Search::new(network, optimum, objective, settings)?);
         return Ok(crate::rare::table_before(search, network, (optimum, objective), settings));
@@ -39,6 +42,7 @@ pub(crate) fn estimator(
 /// Whether the method for this objective is plain simulation, whose runs others can share.
 pub(crate) fn shares_runs(network: &Network, objective: &Objective, request: &Request) -> bool {
     network.model_type.is_chain()
+        && request.numerical != crate::NumericalUse::Only
         && !request.independent
         && request.rare.method.is_none()
         && !matches!(objective, Objective::LongRun(_))

@@ -7,6 +7,7 @@ mod files;
 mod input;
 mod learn;
 mod manual;
+mod numerical;
 mod page;
 mod qvbs;
 mod ranks;

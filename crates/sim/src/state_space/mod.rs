@@ -77,7 +77,8 @@ impl Product {
         let decoded = Decoder::default().decode(objective);
         let counts_steps = decoded.reward.jumps() || decoded.windows.iter().any(Window::jumps);
         let reduce = || without_idle_edges(network, objective.expressions());
-        let reduced = (!counts_steps && setup.passes.has(Pass::Slice)).then(|| with_deep_stack(reduce));
+        let reduced =
+            (!counts_steps && setup.passes.has(Pass::Slice)).then(|| with_deep_stack(reduce));
         Self::new(reduced.flatten().as_ref().unwrap_or(network), objective, unfolding, setup)
     }
 

@@ -37,7 +37,8 @@ impl WalkObjective {
     /// `None` for a task that a walk cannot do.
     pub fn new(network: &Network, task: &Task, setup: &Setup) -> Option<Self> {
         let [objective] = task.objectives() else { return None };
-        if matches!(objective, Objective::Formula(_) | Objective::LongRun(_)) || network.model_type.is_clocked()
+        if matches!(objective, Objective::Formula(_) | Objective::LongRun(_))
+            || network.model_type.is_clocked()
             || network.model_type == ModelType::Ctmdp
             || task.importance.is_some()
         {
