@@ -44,6 +44,11 @@ impl<'a> Work<'a> {
         self.limit.saturating_sub(self.operations)
     }
 
+    /// Stops a computation for which the rest of the budget is too little.
+    pub(crate) fn give_up(&mut self) {
+        (self.is_halted, self.next_poll) = (true, 0);
+    }
+
     /// Whether the computation has been told to stop.
     pub fn is_halted(&self) -> bool {
         self.is_halted

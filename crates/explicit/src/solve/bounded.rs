@@ -1,11 +1,12 @@
 //! Measures with a limit on a clock, as phases of a backward recursion.
 
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop, Window};
+use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
 use super::number::{Pair, greatest_finite, widen};
 use super::rewards::gain_and_loss;
 use super::squaring::Powers;
 use super::unbounded::FINEST_TOLERANCE;
 use super::values::Values;
+use super::window::Window;
 use crate::model::{SparseModel, State};
 use crate::query::{Clock, Optimum, Precision};
 use crate::work::Work;
@@ -148,7 +149,7 @@ impl Bounded<'_> {
                 rows.push(reward, entries.map(|((to, p), cost)| (to, advance(cost), p)));
             }
         };
-        let mut window = Window::new(self.last, depth as usize)?;
+        let mut window = Window::with_depth(self.last, depth as usize).map_err(Stop::Error)?;
         let (mut error, mut earlier) = (Error::default(), layers as u64);
         for phase in self.phases.iter().filter(|phase| phase.length > 0.0) {
             let mut first = window.current().to_vec();

@@ -3,6 +3,7 @@
 //! End components without reward are collapsed, and get a row that stands for staying. The graph
 //! then shows which nodes have the value 0, 1 or infinity. The others go to the numerical solvers.
 
+use super::iteration::Sum;
 use super::number::{Pair, ROUNDOFF, TINY};
 use super::transient::{self, Solved};
 use crate::graph::{EndComponents, NONE, Quotient, System};
@@ -201,7 +202,10 @@ impl Side<'_> {
         }
         if policy.iter().all(|&row| row == NONE) && !is_usable.contains(&false) {
             let Settings { optimum, tolerance, .. } = settings;
-            return transient::solve(system, self.constants, optimum, tolerance, work);
+            return transient::solve(
+                Sum { system, constants: self.constants, optimum, tolerance },
+                work,
+            );
         }
         self.solve_rest(ideal, policy, &is_usable, work)
     }
@@ -256,8 +260,11 @@ impl Side<'_> {
             settled.fold(self.constant(row), |sum, (_, p)| sum + p * ideal) / total
         };
         let constants: Vec<f64> = rest.origins.iter().map(constant).collect();
-        let solved =
-            transient::solve(&rest.system, &constants, settings.optimum, settings.tolerance, work)?;
+        let Settings { optimum, tolerance, .. } = settings;
+        let solved = transient::solve(
+            Sum { system: &rest.system, constants: &constants, optimum, tolerance },
+            work,
+        )?;
         for (node, &number) in numbers.iter().enumerate() {
             if number != NONE {
                 bounds[node] = solved.bounds[number as usize];

@@ -1,9 +1,10 @@
 //! Iterative bounds on the gain of an end component. They close as fast as runs forget their start.
 
-use super::gain::{Gain, GainProblem};
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop, Window};
+use super::gain_problem::{Gain, GainProblem};
+use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
 use super::number::{Pair, ROUNDOFF, TINY, add_outwards, negate, widen};
 use super::unbounded::FINEST_TOLERANCE;
+use super::window::Window;
 use crate::query::Optimum;
 use crate::work::{Halted, Work};
 
@@ -30,7 +31,7 @@ enum Method {
 
 impl<'a> GainIteration<'a> {
     /// `None` if the problem has a form that iteration cannot solve.
-    pub fn new(problem: GainProblem<'a>, work: &mut Work) -> Result<Option<Self>, Stop> {
+    pub fn new(problem: GainProblem<'a>, work: &mut Work) -> Result<Option<Self>, Halted> {
         let GainProblem { system, parts, durations, optimum, .. } = problem;
         if system.is_chain() {
             let mut increments = vec![[0.0; 3]; system.len()];
@@ -62,10 +63,11 @@ impl<'a> GainIteration<'a> {
             RecursionSettings { optimum, forever: 0.0, is_signed, tolerance: FINEST_TOLERANCE };
         let nodes: Vec<u32> = system.nodes().collect();
         let recursion = match Recursion::new(nodes.len(), &nodes, &describe, settings, work) {
+            Ok(recursion) => Box::new(recursion),
             Err(Stop::Error(_)) => return Ok(None),
-            recursion => Box::new(recursion?),
+            Err(Stop::Halted) => return Err(Halted),
         };
-        let window = Window::new(&vec![[0.0; 2]; nodes.len()], 1)?;
+        let window = Window::new(&vec![[0.0; 2]; nodes.len()]);
         Ok(Some(Self { problem, method: Method::Choices { recursion, window, tick } }))
     }
 

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::component::{self, Constants, Settings};
 use super::number::{Pair, ROUNDOFF, greatest_finite};
+use super::window::Window;
 use crate::graph::{Components, NONE, System};
 use crate::query::{Optimum, SolveError};
 use crate::work::{Halted, Work};
@@ -15,9 +16,6 @@ use crate::work::{Halted, Work};
 /// The least positive upper bound in a layer, unless probabilities are below 1e-50. It keeps
 /// products away from subnormal numbers, which are slow and end in a false 0.
 const FLOOR: f64 = 1e-250;
-/// The most values in the layers that a jump of the clock can reach: 2 GB, and as much again to
-/// slide them.
-const MAX_WINDOW: usize = 1 << 27;
 
 /// Why a recursion has no result.
 pub(super) enum Stop {
@@ -50,49 +48,6 @@ impl NodeRows {
         self.rows.clear();
         self.entries.clear();
         describe(node, self);
-    }
-}
-
-/// The current layer and the later ones that a row can read.
-#[derive(Clone)]
-pub(super) struct Window {
-    buffer: Vec<Pair>,
-    start: usize,
-    count: usize,
-    depth: usize,
-}
-
-impl Window {
-    /// The current layer and `depth` later ones all have the values `last`.
-    pub fn new(last: &[Pair], depth: usize) -> Result<Self, Stop> {
-        if depth > 1 && depth.saturating_mul(last.len()) > MAX_WINDOW {
-            return Err(Stop::Error(SolveError::Unsupported("a bound with such large jumps")));
-        }
-        let (buffer, count) = (last.repeat(2 * depth), last.len());
-        Ok(Self { buffer, start: (depth - 1) * count, count, depth })
-    }
-
-    pub fn current(&mut self) -> &mut [Pair] {
-        &mut self.buffer[self.start..self.start + self.count]
-    }
-
-    /// Makes the current layer the next one. The new current layer starts as a copy of it.
-    pub fn shift(&mut self) {
-        let Self { count, depth, .. } = *self;
-        if self.start == 0 {
-            self.buffer.copy_within(0..depth * count, depth * count);
-            self.start = depth * count;
-        }
-        self.start -= count;
-        if depth > 1 {
-            self.buffer.copy_within(self.start + count..self.start + 2 * count, self.start);
-        }
-    }
-
-    /// Whether all layers are equal, so that further steps would change nothing.
-    pub fn is_steady(&self) -> bool {
-        let layers = &self.buffer[self.start..self.start + (self.depth + 1) * self.count];
-        layers[..self.depth * self.count] == layers[self.count..]
     }
 }
 
@@ -307,9 +262,9 @@ impl Recursion {
         choices: &mut [[u32; 2]],
         work: &mut Work,
     ) -> Result<(), Halted> {
-        work.spend(self.size() + window.count / 4)?;
+        work.spend(self.size() + window.current().len() / 4)?;
         window.shift();
-        self.update(0..self.advancing, &mut window.buffer[window.start..], choices);
+        self.update(0..self.advancing, window.layers(), choices);
         Ok(())
     }
 
@@ -320,7 +275,7 @@ impl Recursion {
         choices: &mut [[u32; 2]],
         work: &mut Work,
     ) -> Result<(), Halted> {
-        let values = &mut window.buffer[window.start..];
+        let values = window.layers();
         let mut next = self.advancing;
         for Cycle { positions, system, rows } in &self.cycles {
             self.update(next..positions.start, values, choices);

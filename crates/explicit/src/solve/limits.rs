@@ -4,9 +4,8 @@ use super::bounded::{Bounded, Observer, Phase};
 use super::layers::Stop;
 use super::number::{Pair, add_outwards, negate};
 use super::unbounded::reach;
-use super::uniformisation::separate_sojourns;
 use super::values::Values;
-use crate::model::{SparseModel, State};
+use crate::model::{Choice, SparseModel, State, Transition};
 use crate::query::{Bounds, Clock, Measure, Precision, Query, SolveError};
 use crate::work::Work;
 
@@ -174,4 +173,46 @@ fn run(
         Err(Stop::Halted) => Ok(Values { is_finished: false, ..values }),
         Err(Stop::Error(error)) => Err(error),
     }
+}
+
+/// A model in which each Markovian choice is the only one of its state, if that is not so yet.
+/// A choice is made when its state is entered, and holds until a transition is taken.
+fn separate_sojourns(model: &SparseModel) -> Option<SparseModel> {
+    let states = 0..model.state_count() as State;
+    let is_shared = |state, choice| model.choices(state).len() > 1 && model.exit_rate(choice) > 0.0;
+    if !states.clone().any(|state| model.choices(state).any(|choice| is_shared(state, choice))) {
+        return None;
+    }
+    let mut separate = SparseModel::new();
+    for state in states.clone() {
+        separate.add_valued_state(model.marks(state), model.value(state));
+    }
+    for state in states.filter(|&state| model.is_expanded(state)) {
+        let mut choices = Vec::new();
+        for choice in model.choices(state) {
+            let (rate, (gain, loss)) = (model.exit_rate(choice), model.gain_and_loss(choice));
+            let scale = if rate > 0.0 { rate } else { 1.0 };
+            let copy =
+                |(to, p)| Transition { reward: gain - loss, ..Transition::new(to, p * scale) };
+            let transitions: Vec<Transition> = model.transitions(choice).map(copy).collect();
+            if is_shared(state, choice) {
+                let sojourn = separate.add_valued_state(model.marks(state), model.value(state));
+                let reward_rate = model.reward_rate(choice);
+                separate.expand(
+                    sojourn,
+                    [Choice { transitions: &transitions, is_markovian: true, reward_rate }],
+                );
+                choices.push((vec![Transition::new(sojourn, 1.0)], false, 0.0));
+            } else {
+                choices.push((transitions, rate > 0.0, model.reward_rate(choice)));
+            }
+        }
+        let choices = choices.iter().map(|&(ref transitions, is_markovian, reward_rate)| Choice {
+            transitions,
+            is_markovian,
+            reward_rate,
+        });
+        separate.expand(state, choices);
+    }
+    Some(separate)
 }

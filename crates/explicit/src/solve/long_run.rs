@@ -1,7 +1,7 @@
 //! Long-run averages: the gain of each maximal end component, and then the best way to reach them
 //! (Ashok, Chatterjee, Daca, Křetínský and Meggendorfer 2017).
 
-use super::gain::GainProblem;
+use super::gain_problem::GainProblem;
 use super::layers::Stop;
 use super::number::{Pair, add_outwards};
 use super::rewards::gain_and_loss;

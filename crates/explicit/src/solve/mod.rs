@@ -9,6 +9,8 @@ mod component;
 mod elimination;
 mod gain;
 mod gain_iteration;
+mod gain_policy;
+mod gain_problem;
 mod iteration;
 mod layers;
 mod limits;
@@ -16,13 +18,16 @@ mod long_run;
 mod number;
 mod poisson;
 mod policy;
+mod regeneration;
 mod rewards;
 mod squaring;
 mod stages;
 mod transient;
+mod turns;
 mod unbounded;
 mod uniformisation;
 mod values;
+mod window;
 
 pub use stages::{Stage, solve_stages};
 
@@ -40,7 +45,7 @@ use crate::work::Work;
 /// The bounds hold even if the work runs out. They allow for all rounding but that of the numbers
 /// in the model. If the solver has finished and the frontier makes no difference, then a
 /// probability is 0 or 1 exactly if both its bounds are, and a sum of rewards is infinite exactly
-/// if its lower bound is. Under a limit on time, 0 and 1 can go unnoticed.
+/// if its lower bound is. If it has not finished, `work` is halted.
 ///
 /// With an infinite relative precision, a measure without a limit gets only what the graph shows.
 pub fn solve(model: &SparseModel, query: &Query, work: &mut Work) -> Result<Solution, SolveError> {
@@ -67,6 +72,9 @@ pub fn solve(model: &SparseModel, query: &Query, work: &mut Work) -> Result<Solu
             limits::solve(model, query, None, work)?
         }
     };
+    if !values.is_finished {
+        work.give_up();
+    }
     Ok(values.into_solution(optimum))
 }
 

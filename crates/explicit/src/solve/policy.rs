@@ -5,6 +5,7 @@
 //! problem with room to spare, which is checked with allowance for rounding.
 
 use super::elimination::{Factors, Failure, input_error};
+use super::iteration::Sum;
 use super::number::{DoubleDouble, Number, Pair, ROUNDOFF, Wide, is_close, widen};
 use crate::graph::{NONE, System};
 use crate::query::Optimum;
@@ -63,12 +64,9 @@ pub(super) fn improve<N: Number>(
     found
 }
 
-/// Policy iteration for the expected sum of `constants` until a system is left.
+/// Policy iteration for a sum.
 pub(super) struct PolicyIteration<'a> {
-    pub system: &'a System,
-    pub constants: &'a [f64],
-    pub optimum: Optimum,
-    pub tolerance: f64,
+    pub sum: Sum<'a>,
     /// The best so far. It must leave the system.
     pub policy: &'a mut [u32],
     /// Narrowed as far as the work allows.
@@ -79,16 +77,15 @@ impl PolicyIteration<'_> {
     /// Tries the usual number of digits, and twice as many if the bounds are not close then.
     pub fn run(&mut self, limit: u64, work: &mut Work) -> Result<(), Failure> {
         match self.run_with::<Wide<f64>>(limit, work) {
-            Ok(()) if self.bounds.iter().all(|&pair| is_close(pair, self.tolerance)) => Ok(()),
+            Ok(()) if self.bounds.iter().all(|&pair| is_close(pair, self.sum.tolerance)) => Ok(()),
             Ok(()) | Err(Failure::Singular) => self.run_with::<Wide<DoubleDouble>>(limit, work),
             Err(failure) => Err(failure),
         }
     }
 
     fn run_with<N: Number>(&mut self, limit: u64, work: &mut Work) -> Result<(), Failure> {
-        let (system, optimum) = (self.system, self.optimum);
-        let earned =
-            |row: u32| (N::new(self.constants[row as usize]), N::new(self.constants[row as usize]));
+        let Sum { system, constants, optimum, .. } = self.sum;
+        let earned = |row: u32| (N::new(constants[row as usize]), N::new(constants[row as usize]));
         let bonus = N::new(BONUS * N::ROUNDOFF);
         let mut policy = self.policy.to_vec();
         let mut bonus_rounds = 0;

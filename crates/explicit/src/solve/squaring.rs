@@ -4,8 +4,9 @@
 //! too few digits, twice as many are used.
 
 use super::bounded::{Bounded, Error};
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop, Window};
+use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
 use super::number::{DoubleDouble, Number, Pair, ROUNDOFF};
+use super::window::Window;
 use crate::work::{Halted, Work};
 
 /// The matrices of more nodes take more than 100 MB.
@@ -193,7 +194,7 @@ impl Powers<'_> {
             layer[node as usize] =
                 [(lower - raised[0]).max(0.0), if is_zero { 0.0 } else { upper + raised[1] }];
         }
-        let mut window = Window::new(layer, 1)?;
+        let mut window = Window::new(layer);
         self.recursion.close(&mut window, &mut [], work)?;
         layer.copy_from_slice(window.current());
         error.relative += roundings * N::ROUNDOFF + 3.0 * self.recursion.roundoff + lost;
@@ -218,7 +219,7 @@ impl Powers<'_> {
                 nodes
                     .iter()
                     .for_each(|&node| start[node as usize] = [f64::from(Some(node) == unit); 2]);
-                let mut window = Window::new(&start, 1)?;
+                let mut window = Window::new(&start);
                 recursion.close(&mut window, &mut [], work)?;
                 recursion.advance(&mut window, &mut [], work)?;
                 Ok::<Vec<Pair>, Stop>(

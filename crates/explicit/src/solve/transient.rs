@@ -1,25 +1,12 @@
 //! Bounds in a system that an optimal run leaves, and in which all values are positive and finite.
-//!
-//! Iteration is quick where runs leave soon, and elimination where the graph is thin. Neither is
-//! known beforehand, so they take turns with growing allowances until the bounds are close.
 
 use super::elimination::Failure;
-use super::iteration::ValueIteration;
+use super::iteration::{Sum, ValueIteration};
 use super::number::{Pair, ROUNDOFF, TINY, is_close, widen};
 use super::policy::PolicyIteration;
-use crate::graph::System;
-use crate::query::Optimum;
+use super::regeneration::Regeneration;
+use super::turns::{Methods, take_turns};
 use crate::work::{Halted, Work};
-
-/// Up to this many nodes, elimination is cheap even if it fills the matrix, so it comes first.
-pub(super) const SMALL: usize = 32;
-/// The sweeps of the first turn: about what a thin elimination costs.
-pub(super) const FIRST_SWEEPS: u64 = 32;
-/// The factor between turns. An elimination that runs out starts again, so it is not small.
-pub(super) const GROWTH: u64 = 3;
-/// The operations that iteration still gets where twice the digits were not enough for policy
-/// iteration: a few hundredths of a second.
-const LAST_TURN: u64 = 1 << 24;
 
 /// Bounds and best rows for the nodes of a system.
 pub(super) struct Solved {
@@ -29,79 +16,66 @@ pub(super) struct Solved {
     pub is_finished: bool,
 }
 
-/// Bounds the expected sum of `constants` until the system is left. With an infinite tolerance,
-/// nothing is iterated.
-pub(super) fn solve(
-    system: &System,
-    constants: &[f64],
-    optimum: Optimum,
-    tolerance: f64,
-    work: &mut Work,
-) -> Result<Solved, Halted> {
-    let mut bounds = vec![range_of_exits(system, constants); system.len()];
-    let mut iteration = ValueIteration::new(system, constants, optimum, tolerance, &bounds);
-    let are_close = |bounds: &[Pair]| bounds.iter().all(|&pair| is_close(pair, tolerance));
-    if tolerance == f64::INFINITY || are_close(&bounds) {
-        return Ok(Solved { bounds, policy: iteration.policy(), is_finished: true });
+struct Transient<'a> {
+    sum: Sum<'a>,
+    bounds: Vec<Pair>,
+    iteration: ValueIteration<'a>,
+    regeneration: Option<Regeneration<'a>>,
+    /// A policy that is better than what value iteration has found.
+    policy: Option<Vec<u32>>,
+    has_iterated: bool,
+}
+
+/// Bounds a sum in every node. With an infinite tolerance, nothing is iterated.
+pub(super) fn solve(sum: Sum, work: &mut Work) -> Result<Solved, Halted> {
+    let bounds = vec![range_of_exits(sum); sum.system.len()];
+    let iteration = ValueIteration::new(sum, &bounds);
+    let mut methods =
+        Transient { sum, bounds, iteration, regeneration: None, policy: None, has_iterated: false };
+    let is_finished = sum.tolerance == f64::INFINITY || take_turns(&mut methods, sum.system, work)?;
+    let policy = methods.policy.unwrap_or_else(|| methods.iteration.policy());
+    Ok(Solved { bounds: methods.bounds, policy, is_finished })
+}
+
+impl Methods for Transient<'_> {
+    fn is_close(&self) -> bool {
+        self.bounds.iter().all(|&pair| is_close(pair, self.sum.tolerance))
     }
-    // The rest of the budget is for the components that depend on this one.
-    let end = work.operations() + work.remaining() / 8 * 7;
-    let mut turn = FIRST_SWEEPS * system.size() as u64;
-    let (mut can_iterate, mut can_eliminate) = (true, true);
-    let mut policy = None;
-    let mut is_first_small = system.len() <= SMALL;
-    let is_finished = loop {
-        let limit = |work: &Work, turn: u64| work.operations().saturating_add(turn).min(end);
-        if can_iterate && !is_first_small {
-            can_iterate = !iteration.run(&mut bounds, limit(work, turn), work)?;
-            if are_close(&bounds) {
-                policy = policy.filter(|_| can_iterate);
-                break true;
+
+    fn iterate(&mut self, limit: u64, work: &mut Work) -> Result<bool, Halted> {
+        if std::mem::replace(&mut self.has_iterated, true) && self.iteration.is_slow() {
+            let share = work.operations() + limit.saturating_sub(work.operations()) / 2;
+            let regeneration = self.regeneration.get_or_insert_with(|| Regeneration::new(self.sum));
+            let guide = self.policy.clone().unwrap_or_else(|| self.iteration.policy());
+            if let Some(policy) = regeneration.run(&guide, &mut self.bounds, share, work)? {
+                self.policy = Some(policy);
+            }
+            if self.is_close() {
+                return Ok(true);
             }
         }
-        if can_eliminate {
-            let mut rows = policy.clone().unwrap_or_else(|| iteration.policy());
-            let before = work.operations();
-            let allowance = if is_first_small || !can_iterate { u64::MAX } else { turn };
-            let (bounds, limit) = (&mut bounds[..], limit(work, allowance));
-            let first = rows.clone();
-            let result = PolicyIteration {
-                system,
-                constants,
-                optimum,
-                tolerance,
-                policy: &mut rows,
-                bounds,
-            }
-            .run(limit, work);
-            if rows != first || result.is_ok() {
-                policy = Some(rows);
-            }
-            match result {
-                Err(Failure::Halted) => return Err(Halted),
-                Err(Failure::TooSlow) if limit == end && !can_iterate => break false,
-                Err(Failure::TooSlow) => {}
-                Err(Failure::TooLarge) => can_eliminate = false,
-                Ok(()) | Err(Failure::Singular) => {
-                    if !are_close(bounds) && can_iterate && !system.is_chain() {
-                        let last = LAST_TURN.max(work.operations() - before);
-                        iteration.run(bounds, (work.operations() + last).min(end), work)?;
-                    }
-                    break true;
-                }
-            }
+        let is_done = self.iteration.run(&mut self.bounds, limit, work)?;
+        if is_done && self.is_close() {
+            self.policy = None;
         }
-        if !can_iterate && !can_eliminate || work.operations() >= end {
-            break !can_iterate && !can_eliminate;
+        Ok(is_done)
+    }
+
+    fn eliminate(&mut self, limit: u64, work: &mut Work) -> Result<(), Failure> {
+        let first = self.policy.clone().unwrap_or_else(|| self.iteration.policy());
+        let mut policy = first.clone();
+        let result =
+            PolicyIteration { sum: self.sum, policy: &mut policy, bounds: &mut self.bounds }
+                .run(limit, work);
+        if policy != first || result.is_ok() {
+            self.policy = Some(policy);
         }
-        turn = turn.saturating_mul(GROWTH);
-        is_first_small = false;
-    };
-    Ok(Solved { bounds, policy: policy.unwrap_or_else(|| iteration.policy()), is_finished })
+        result
+    }
 }
 
 /// A value is an average over the ways out, unless something is earned on the way.
-fn range_of_exits(system: &System, constants: &[f64]) -> Pair {
+fn range_of_exits(Sum { system, constants, .. }: Sum) -> Pair {
     let mut range = [f64::MAX, TINY];
     for (row, &constant) in system.all_rows().zip(constants) {
         if constant > 0.0 || system.leak(row) > 0.0 {

@@ -3,7 +3,7 @@
 
 use super::component::{self, Constants, Settings};
 use super::number::{Pair, ROUNDOFF, TINY, widen};
-use super::transient::SMALL;
+use super::turns::SMALL;
 use super::values::Values;
 use crate::graph::{Components, NONE, System};
 use crate::model::{SparseModel, State};

@@ -6,12 +6,14 @@
 //! some slices of the horizon, so that their distance falls with the square of the work.
 
 use super::bounded::{Bounded, Error, STEADY_PERIOD, magnitude};
-use super::layers::{NodeRows, Recursion, Stop, Window};
+use super::layers::{NodeRows, Recursion, Stop};
 use super::number::{Pair, ROUNDOFF, greatest_finite};
 use super::poisson::{LEAST_TAIL, Poisson};
 use super::squaring::Powers;
+use super::unbounded::Unbounded;
 use super::values::Values;
-use crate::model::{Choice, SparseModel, State, Transition};
+use super::window::Window;
+use crate::model::State;
 use crate::query::{Optimum, SolveError};
 use crate::work::{Halted, Work};
 
@@ -49,6 +51,7 @@ impl Bounded<'_> {
     pub fn solve_timed(&self, values: &mut Values, work: &mut Work) -> Result<(), Stop> {
         let states = self.reachable();
         let (mut slices, mut tail) = (1.0, FIRST_TAIL);
+        let mut zeros = None;
         loop {
             let prophetic =
                 self.attempt(&states, Scheduler::Prophetic, slices, tail, &mut [], work)?;
@@ -76,6 +79,12 @@ impl Bounded<'_> {
                 ]
             };
             self.store(&states, bounds, values);
+            let may_be_zero =
+                |&root: &State| matches!(values.bounds[root as usize], [0.0, upper] if upper > 0.0);
+            if !self.earns && !self.is_signed() && self.roots.iter().any(may_be_zero) {
+                let zeros = zeros.get_or_insert_with(|| self.zeros(&states, work));
+                zeros.iter().for_each(|&state| values.bounds[state as usize] = [0.0; 2]);
+            }
 
             // By what factors the errors of truncation and of the schedulers are too large.
             let (mut truncation, mut distance) = (0.0_f64, 0.0_f64);
@@ -103,6 +112,34 @@ impl Bounded<'_> {
                 return Ok(());
             }
         }
+    }
+
+    /// The states whose value is exactly 0. Any number of transitions can happen in a positive
+    /// time, so that only the graph matters.
+    fn zeros(&self, states: &[State], work: &mut Work) -> Vec<State> {
+        let Self { model, optimum, .. } = *self;
+        let sign = |pair: Pair| [f64::from(pair[1] > 0.0); 2];
+        let mut later = self.last.to_vec();
+        for phase in self.phases {
+            let given = &|state: State| {
+                let value = later[state as usize];
+                let can_wait = || model.exit_rate(model.choices(state).start) > 0.0;
+                let decides = || can_wait() && (phase.length == 0.0 || value[1] > 0.0);
+                (phase.given)(state).or_else(|| decides().then_some(value)).map(sign)
+            };
+            let (forever, precision) = (&|_| [self.forever; 2], f64::INFINITY);
+            let graph = Unbounded {
+                model,
+                optimum,
+                roots: states,
+                given,
+                reward: None,
+                forever,
+                precision,
+            };
+            later = graph.solve(work).bounds;
+        }
+        states.iter().copied().filter(|&state| later[state as usize][1] == 0.0).collect()
     }
 
     /// The rate at which a Markovian state is left for another.
@@ -162,7 +199,7 @@ impl Bounded<'_> {
             let recursion = Recursion::new(result.layer.len(), &nodes, &earning, settings, work)?;
             result.has_choices |= recursion.has_choices();
             result.jumps = result.jumps.max(fastest * phase.length);
-            let mut window = Window::new(&result.layer, 1)?;
+            let mut window = Window::new(&result.layer);
             recursion.close(&mut window, choices, work)?;
             result.layer.copy_from_slice(window.current());
             result.error.relative += recursion.roundoff;
@@ -220,7 +257,7 @@ impl Bounded<'_> {
         work: &mut Work,
     ) -> Result<Pair, Stop> {
         let blank = |pair: &Pair| pair.map(|value| if value.is_finite() { 0.0 } else { value });
-        let mut window = Window::new(&last.iter().map(blank).collect::<Vec<_>>(), 1)?;
+        let mut window = Window::new(&last.iter().map(blank).collect::<Vec<_>>());
         recursion.step(&mut window, &mut [], work)?;
         let next = window.current();
         let reward =
@@ -302,46 +339,4 @@ fn count_jumps(
         }
     }
     if choices.is_empty() { Ok(()) } else { recursion.close(window, choices, work) }
-}
-
-/// A model in which each Markovian choice is the only one of its state, if that is not so yet.
-/// A choice is made when its state is entered, and holds until a transition is taken.
-pub(super) fn separate_sojourns(model: &SparseModel) -> Option<SparseModel> {
-    let states = 0..model.state_count() as State;
-    let is_shared = |state, choice| model.choices(state).len() > 1 && model.exit_rate(choice) > 0.0;
-    if !states.clone().any(|state| model.choices(state).any(|choice| is_shared(state, choice))) {
-        return None;
-    }
-    let mut separate = SparseModel::new();
-    for state in states.clone() {
-        separate.add_valued_state(model.marks(state), model.value(state));
-    }
-    for state in states.filter(|&state| model.is_expanded(state)) {
-        let mut choices = Vec::new();
-        for choice in model.choices(state) {
-            let (rate, (gain, loss)) = (model.exit_rate(choice), model.gain_and_loss(choice));
-            let scale = if rate > 0.0 { rate } else { 1.0 };
-            let copy =
-                |(to, p)| Transition { reward: gain - loss, ..Transition::new(to, p * scale) };
-            let transitions: Vec<Transition> = model.transitions(choice).map(copy).collect();
-            if is_shared(state, choice) {
-                let sojourn = separate.add_valued_state(model.marks(state), model.value(state));
-                let reward_rate = model.reward_rate(choice);
-                separate.expand(
-                    sojourn,
-                    [Choice { transitions: &transitions, is_markovian: true, reward_rate }],
-                );
-                choices.push((vec![Transition::new(sojourn, 1.0)], false, 0.0));
-            } else {
-                choices.push((transitions, rate > 0.0, model.reward_rate(choice)));
-            }
-        }
-        let choices = choices.iter().map(|&(ref transitions, is_markovian, reward_rate)| Choice {
-            transitions,
-            is_markovian,
-            reward_rate,
-        });
-        separate.expand(state, choices);
-    }
-    Some(separate)
 }

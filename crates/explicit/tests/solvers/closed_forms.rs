@@ -50,6 +50,52 @@ fn choices_that_differ_by_little_in_a_step_are_told_apart() {
     }
 }
 
+/// Twelve components fail at 1e-4 and are repaired at 1, or at 2 if the scheduler likes. The graph
+/// is a hypercube, which elimination would fill, and a run takes 1e21 steps.
+#[test]
+fn a_large_stiff_model_is_solved_by_its_cycles() {
+    let (count, failure) = (12, 1e-4);
+    let state = |down: State, repairs: &[f64]| {
+        let flip =
+            |i: u32, repair| (down ^ 1 << i, if down & 1 << i == 0 { failure } else { repair });
+        let rows: Vec<Vec<_>> =
+            repairs.iter().map(|&r| (0..count).map(|i| flip(i, r)).collect()).collect();
+        let mut node = node(true, &rows.iter().map(|row| &row[..]).collect::<Vec<_>>());
+        node.rows.iter_mut().flat_map(|row| &mut row.transitions).for_each(|t| t.reward = 0.0);
+        node.rows.iter_mut().for_each(|row| row.reward_rate = 1.0);
+        if down.count_ones() == 7 { goal() } else { node }
+    };
+    let mean_time = |repair: f64| {
+        let next = |time: &mut f64, down: u32| {
+            *time = (1.0 + f64::from(down) * repair * *time) / (f64::from(count - down) * failure);
+            Some(*time)
+        };
+        (0..7).scan(0.0, next).sum::<f64>()
+    };
+    for (repairs, optimum, best) in [
+        (&[1.0][..], Optimum::Max, 1.0),
+        (&[1.0, 2.0], Optimum::Max, 2.0),
+        (&[2.0, 1.0], Optimum::Min, 1.0),
+    ] {
+        let model = build(&(0..1 << count).map(|down| state(down, repairs)).collect::<Vec<_>>());
+        let work = &mut Work::new(Some(20_000_000));
+        let solution = solve(&model, &query(Measure::RewardToGoal, optimum, &[0]), work).unwrap();
+        assert_encloses(solution.bounds(0), mean_time(best), (optimum, repairs));
+        assert_eq!(repairs[solution.choice(1) as usize], best);
+    }
+}
+
+#[test]
+fn a_goal_that_takes_no_time_is_never_met_after_a_delay() {
+    let passed = Node { marks: goal().marks, ..node(false, &[&[(1, 1.0)]]) };
+    let nodes = [passed, node(true, &[&[(2, 1.0)]]), node(true, &[&[(1, 1.0)]])];
+    for negated in [false, true] {
+        let measure = Measure::ReachWithin { clock: Clock::Time, from: 1.0, to: 2.0, negated };
+        let solution = solved(&build(&nodes), &query(measure, Optimum::Max, &[0]));
+        assert_eq!([solution.lower[0], solution.upper[0]], [f64::from(negated); 2]);
+    }
+}
+
 #[test]
 fn a_full_queue_has_its_tiny_long_run_probability() {
     let queue = |i: State| node(true, &[&[((i + 1).min(200), 1.0), (i.saturating_sub(1), 4.0)]]);
