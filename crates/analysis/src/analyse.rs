@@ -1,30 +1,37 @@
 //! The entry points: all properties of one experiment, each with its share of the time.
 
+use std::cell::Cell;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use jasmc_executor::Executor;
 use jasmc_network::{Filter, Network, Objective, Property, Query, Term, Type, with_deep_stack};
 
-use crate::estimator::{Estimation, Failure, Start, Threshold};
+use crate::estimator::{Estimation, Estimator, Failure, Start, Threshold};
 use crate::filter::Filtering;
 use crate::initial::InitialStates;
 use crate::interval::mirrored;
 use crate::plain::{self, Sharer};
-use crate::plan::{estimator, shares_runs};
+use crate::plan::{self, shares_runs};
 use crate::term::PreparedTerm;
-use crate::{Outcome, Quantity, Request, Status, Verdict, rules};
+use crate::{
+    CdfPoint, NumericalUse, Outcome, Quantity, RareEstimate, Request, RunSettings, Status, Verdict,
+    rules,
+};
 
 /// What the analyses of one call of the program have in common.
 #[derive(Clone)]
 pub struct Session {
     executor: Executor,
+    /// How many small probabilities have had a second estimate.
+    rare_estimates: Arc<AtomicU64>,
 }
 
 impl Session {
     /// The executor's deadline is the time limit for each call of [`analyse`].
     pub fn new(executor: Executor) -> Self {
-        Self { executor }
+        Self { executor, rare_estimates: Arc::default() }
     }
 }
 
@@ -36,9 +43,8 @@ pub fn analyse(
     session: &Session,
 ) -> Vec<Outcome> {
     let properties: Vec<&Property> = properties.iter().map(|&at| &network.properties[at]).collect();
-    let outcomes =
-        with_deep_stack(|| analyse_all(network, &properties, request, &session.executor))
-            .unwrap_or_else(|failure| vec![failure.into_outcome(); properties.len()]);
+    let outcomes = with_deep_stack(|| analyse_all(network, &properties, request, session))
+        .unwrap_or_else(|failure| vec![failure.into_outcome(); properties.len()]);
     let named = outcomes.into_iter().zip(properties).map(|(outcome, property)| {
         let unused = matches!(outcome.status, Status::Error | Status::Unsupported);
         let confidence =
@@ -52,13 +58,15 @@ fn analyse_all<'a>(
     network: &Arc<Network>,
     properties: &[&'a Property],
     request: &Request,
-    executor: &Executor,
+    session: &Session,
 ) -> Result<Vec<Outcome>, Failure> {
+    let executor = &session.executor;
     rules::check_settings(&request.settings).map_err(Failure::Unsupported)?;
     let initial = InitialStates::new(network).map_err(Failure::fault)?;
     let start = initial.only().map_or(Start::Uniform(&initial), Start::State);
     let mut request = request.clone();
     request.settings.compiler_threads = executor.threads();
+    let wants_distribution = std::mem::take(&mut request.settings.cdf);
     let request = &request;
     let estimation = Estimation {
         start,
@@ -80,7 +88,7 @@ fn analyse_all<'a>(
         })
     };
     let sharers: Vec<_> = properties.iter().zip(&executors).map(sharer).collect();
-    let thresholds: Vec<_> = sharers.iter().map(|it| it.as_ref().map(|it| it.threshold)).collect();
+    let is_sharer: Vec<bool> = sharers.iter().map(Option::is_some).collect();
     let sharers = sharers.into_iter().flatten().collect();
     let mut shared = plain::share(network, sharers, &estimation.settings).into_iter();
     let mut outcomes = Vec::new();
@@ -91,16 +99,15 @@ fn analyse_all<'a>(
         }
         estimation.executor = executor.share(1.0 / (properties.len() - position) as f64);
         estimation.executor.announce(&property.name);
-        let shared = thresholds[position].and_then(|threshold| Some((shared.next()?, threshold)));
+        let shared = is_sharer[position].then(|| shared.next()).flatten();
         outcomes.push(kept_or(&executor, || {
-            let outcome = match shared {
-                Some((mut runs, threshold)) => {
-                    runs.estimate(&Estimation { threshold, ..estimation })
-                }
-                None => analyse_one(network, &initial, property, request, &estimation),
-            };
+            let distribution = wants_distribution
+                .then(|| distribution(network, &initial, property, request, &estimation));
+            let outcome =
+                analyse_one(network, &initial, property, (request, session), shared, &estimation);
             let outcome = outcome.unwrap_or_else(Failure::into_outcome);
-            Outcome { seconds: started.elapsed().as_secs_f64(), ..outcome }
+            let distribution = distribution.flatten().unwrap_or_default();
+            Outcome { distribution, seconds: started.elapsed().as_secs_f64(), ..outcome }
         }));
     }
     Ok(outcomes)
@@ -144,11 +151,13 @@ fn analyse_one(
     network: &Arc<Network>,
     initial: &InitialStates,
     property: &Property,
-    request: &Request,
+    (request, session): (&Request, &Session),
+    shared: Option<Box<dyn Estimator>>,
     estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
     let query = property.query.as_ref().map_err(Failure::unsupported)?;
-    if estimation.executor.halted().is_some() {
+    // Shared runs may have been made before time ran out.
+    if shared.is_none() && estimation.executor.halted().is_some() {
         return Ok(Outcome {
             status: Status::Interrupted,
             confidence: estimation.settings.confidence_or_default(),
@@ -156,8 +165,64 @@ fn analyse_one(
             ..Outcome::default()
         });
     }
-    let mut term = prepare(network, query, request)?;
-    Filtering { network, initial, term: &mut term }.evaluate(query.filter, estimation)
+    let mut term = prepare(network, query, request, shared)?;
+    let mut outcome =
+        Filtering { network, initial, term: &mut term }.evaluate(query.filter, estimation)?;
+    let is_small = outcome.quantity == Quantity::Probability
+        && outcome.status == Status::Done
+        && outcome.interval.is_some_and(|it| it.lower == 0.0 && it.upper > 0.0);
+    let is_measure = matches!(query.term, Term::Measure(..)) && initial.only().is_some();
+    if is_small && is_measure && plan::adds_rare_estimates(request) {
+        outcome.rare_estimate = rare_estimate(&mut term, estimation, session);
+    }
+    Ok(outcome)
+}
+
+/// The probability to the default relative width, if its part of the call's budget is enough. The
+/// parts add up to the whole.
+fn rare_estimate(
+    term: &mut PreparedTerm,
+    estimation: &Estimation,
+    session: &Session,
+) -> Option<RareEstimate> {
+    let number = session.rare_estimates.fetch_add(1, Ordering::Relaxed);
+    let budget = 3 * plan::WORK_FOR_RARE_ESTIMATES / ((number + 3) * (number + 4));
+    let mut estimation = Estimation { budget: Some(budget), ..estimation.branch("rare estimate") };
+    estimation.settings = RunSettings { relative: true, quantile: None, ..estimation.settings };
+    let is_worthwhile =
+        budget >= plan::LEAST_WORK_FOR_A_RARE_ESTIMATE && estimation.executor.halted().is_none();
+    let outcome = is_worthwhile.then(|| term.evaluate(&estimation))?.ok()?;
+    let (estimate, interval) = outcome.estimate.zip(outcome.interval)?;
+    let is_usable = interval.upper.is_finite() && (interval.lower > 0.0 || interval.upper == 0.0);
+    (outcome.status == Status::Done && is_usable).then_some(RareEstimate {
+        estimate,
+        interval,
+        guarantee: outcome.guarantee,
+    })
+}
+
+/// The distribution of a reward. It has runs of its own, so that asking for it changes no result.
+fn distribution(
+    network: &Arc<Network>,
+    initial: &InitialStates,
+    property: &Property,
+    request: &Request,
+    estimation: &Estimation,
+) -> Option<Vec<CdfPoint>> {
+    /// Its part of the property's time.
+    const TIME: f64 = 0.5;
+    let query = property.query.as_ref().ok()?;
+    let settings = RunSettings { cdf: true, quantile: None, ..request.settings.for_distribution() };
+    let mut request = Request { settings, numerical: NumericalUse::Off, ..request.clone() };
+    (request.rare, request.search.recorder) = Default::default();
+    let executor = estimation.executor.scoped(format_args!("distribution")).share(TIME);
+    let estimation =
+        Estimation { settings: request.run_settings(), executor, ..estimation.clone() };
+    let mut term =
+        prepare(network, query, &request, None).ok().filter(|it| it.has_distribution())?;
+    let outcome =
+        Filtering { network, initial, term: &mut term }.evaluate(query.filter, &estimation);
+    Some(outcome.ok()?.distribution)
 }
 
 fn is_requirement(network: &Network, query: &Query) -> bool {
@@ -173,9 +238,11 @@ fn prepare<'a>(
     network: &'a Arc<Network>,
     query: &Query,
     request: &Request,
+    shared: Option<Box<dyn Estimator>>,
 ) -> Result<PreparedTerm<'a>, Failure> {
+    let shared = Cell::new(shared);
     PreparedTerm::new(network, &query.term, &|optimum, objective| {
-        estimator(network, optimum, objective, request)
+        plan::estimator(network, optimum, objective, request, shared.take())
     })
 }
 
@@ -195,7 +262,7 @@ pub fn check(network: &Arc<Network>, request: &Request) -> Result<Checked, Strin
         let initial = InitialStates::new(network)?;
         let refusal = |property: &Property| {
             let query = property.query.as_ref().map_err(Failure::unsupported);
-            match query.and_then(|query| prepare(network, query, request)) {
+            match query.and_then(|query| prepare(network, query, request, None)) {
                 Ok(_) => Ok(None),
                 Err(Failure::Unsupported(reason)) => Ok(Some(reason)),
                 Err(Failure::Fault { message, .. }) => Err(message),

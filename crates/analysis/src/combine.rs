@@ -23,12 +23,9 @@ impl Known {
     }
 
     pub(crate) fn of(outcome: &Outcome) -> Self {
-        let range = match outcome.quantity {
-            Quantity::Probability => Interval::UNIT,
-            Quantity::Value => Interval::ALL,
-        };
+        let range = outcome.quantity.range();
         let found = outcome.interval.unwrap_or(range);
-        let proven = found.opened(outcome.optimum, range);
+        let proven = outcome.optimum_bounds.unwrap_or(found.opened(outcome.optimum, range));
         Self { estimate: outcome.estimate.unwrap_or(f64::NAN), found, proven }
     }
 
@@ -57,6 +54,7 @@ impl Known {
         outcome.estimate = (!self.estimate.is_nan()).then(|| interval.clamp(self.estimate));
         outcome.interval = outcome.estimate.map(|_| interval);
         outcome.optimum = optimum;
+        outcome.optimum_bounds = optimum.map(|_| self.proven);
     }
 }
 
@@ -109,7 +107,13 @@ impl Ledger {
                 percent(confidence),
             )
         };
+        let source = match (self.runs, self.methods.is_empty()) {
+            (_, true) => "The result comes from the initial states alone.",
+            (0, _) => "The result comes from the model's states, not from runs.",
+            _ => "The result combines several estimates from simulated runs.",
+        };
         Outcome {
+            source: source.to_owned(),
             status: if self.interrupted { Status::Interrupted } else { Status::Done },
             quantity,
             confidence,

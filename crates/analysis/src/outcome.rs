@@ -34,6 +34,11 @@ pub enum Quantity {
 }
 
 impl Quantity {
+    /// Holds every number of this kind.
+    pub fn range(self) -> Interval {
+        if self == Self::Probability { Interval::UNIT } else { Interval::ALL }
+    }
+
     /// The kind of an objective's expectation.
     pub fn of(objective: &Objective) -> Self {
         if objective.is_probability() { Self::Probability } else { Self::Value }
@@ -167,6 +172,9 @@ pub struct Outcome {
     pub method: String,
     /// Whether the confidence is proved.
     pub guarantee: Guarantee,
+    /// Where the interval comes from, in one sentence. Empty if there is none.
+    #[serde(default)]
+    pub source: String,
     /// What is guaranteed, in whole sentences for a reader who is no statistician.
     pub statement: String,
     /// `Some` for a requirement.

@@ -69,6 +69,15 @@ impl RunSettings {
         self.width.unwrap_or(if self.relative { 0.1 } else { 0.01 })
     }
 
+    /// The same settings with a fixed number of runs: the one that was given, or else enough to keep
+    /// a distribution function within 0.01 (Dvoretzky, Kiefer and Wolfowitz 1956).
+    pub fn for_distribution(&self) -> Self {
+        let confidence = self.confidence_or_default();
+        let enough = ((2.0 / (1.0 - confidence)).ln() / (2.0 * 0.01 * 0.01)).ceil() as u64;
+        let (runs, confidence) = (self.runs.or(Some(enough)), Some(confidence));
+        Self { runs, confidence, width: None, relative: false, statistics: None, ..self.clone() }
+    }
+
     /// How programs are to be made. A name in [`Self::without_passes`] that is no pass has no effect.
     pub fn setup(&self) -> Setup {
         let mut passes = Passes::default();

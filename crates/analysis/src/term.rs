@@ -6,7 +6,7 @@ use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
 use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::interval::{IntervalArithmetic, calculate, mirrored, wants_large};
-use crate::threshold::{Threshold, for_optimum};
+use crate::threshold::Threshold;
 use crate::{Interval, Outcome, Quantity, Verdict};
 
 /// A term with a method for each of its measures.
@@ -67,6 +67,17 @@ impl<'a> PreparedTerm<'a> {
 
     pub(crate) fn quantity(&self) -> Quantity {
         if let Self::Measure { quantity, .. } = self { *quantity } else { Quantity::Value }
+    }
+
+    /// Whether it is an expected value, or compares one with a number.
+    pub(crate) fn has_distribution(&self) -> bool {
+        match self {
+            Self::Compare(_, left, right) if self.measures() == 1 => {
+                left.has_distribution() || right.has_distribution()
+            }
+            Self::Measure { quantity, .. } => *quantity == Quantity::Value,
+            _ => false,
+        }
     }
 
     /// How many measures it has.
@@ -269,9 +280,8 @@ fn compare<'a>(
     if let (PreparedTerm::Measure { estimator, quantity }, 0) = (&mut *left, right.measures()) {
         let bound = right.enclose(estimation, &mut ledger)?.estimate;
         if let Some(threshold) = Threshold::new(relation, bound, *quantity) {
-            let outcome = estimator
-                .estimate(&Estimation { threshold: Some(threshold), ..estimation.clone() })?;
-            return Ok(for_optimum(outcome, threshold));
+            return estimator
+                .estimate(&Estimation { threshold: Some(threshold), ..estimation.clone() });
         }
     }
     let (mut verdict, mut scale) = (Verdict::Undecided, 0.0);

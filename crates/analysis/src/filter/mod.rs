@@ -200,6 +200,9 @@ impl Filtering<'_, '_> {
     /// The estimate, on fresh runs, in the best state that a search finds.
     fn searched(&mut self, optimum: Optimum, estimation: &Estimation) -> Result<Outcome, Failure> {
         let mut outcome = self.at_best_state(optimum, estimation)?;
+        let range = outcome.quantity.range();
+        let in_state = outcome.optimum_bounds.or(outcome.interval).unwrap_or(range);
+        outcome.optimum_bounds = Some(in_state.opened(Some(optimum), range));
         let (side, beyond) = match optimum {
             Optimum::Max => ("below", "greater"),
             Optimum::Min => ("above", "smaller"),
@@ -237,7 +240,7 @@ impl Filtering<'_, '_> {
 
 const ALL_INTERVALS_CLAIM: &str = "All intervals hold their true values together";
 
-/// The request for one of `count` parts that share the risk equally.
+/// The estimation for one of `count` parts that share the risk equally.
 fn one_of<'a>(estimation: &Estimation<'a>, position: usize, count: usize) -> Estimation<'a> {
-    estimation.branch_at("phase", position as u64).with_risk_share(1.0 / count as f64)
+    estimation.branch_at("state", position as u64).with_risk_share(1.0 / count as f64)
 }

@@ -60,7 +60,7 @@ impl Filtering<'_, '_> {
             let round = rounds.estimation().with_risk_share(1.0 / racing.len() as f64);
             for (rank, &position) in racing.iter().enumerate() {
                 let share = if rounds.is_only() { 1.0 / (racing.len() - rank) as f64 } else { 1.0 };
-                let part = round.branch_at("phase", position as u64).with_time_share(share);
+                let part = round.branch_at("state", position as u64).with_time_share(share);
                 let known = signed(self.term.enclose(&part.in_state(&states[position]), ledger)?);
                 let narrower = known.found.half_width() < field[position].found.half_width();
                 if narrower || !ledger.interrupted {

@@ -7,29 +7,21 @@ use jasmc_network::{Network, Objective};
 use jasmc_stats::{Question, Rule, Settings, Summary};
 use serde::{Deserialize, Serialize};
 
-use super::proofs::{Proofs, proved};
 use super::sampling::Pace;
 use crate::estimator::{Estimation, Failure, Threshold};
 use crate::initial::Valuation;
 use crate::range::RunRange;
-use crate::{CdfPoint, Datum, Outcome, Quantile, Quantity, RunSettings, Snapshot, Status, rules};
-
-/// The runs after which exploration first tries to show that a value is 0, and the factor between
-/// further tries. The tries then cost a small part of the runs.
-const FIRST_EXAMINATION: u64 = 1 << 10;
-const EXAMINATION_FACTOR: u64 = 16;
+use crate::{CdfPoint, Datum, Outcome, Quantile, Quantity, RunSettings, Snapshot, rules};
 
 /// An objective, and what is known of it before any run.
 pub(super) struct Measure {
     pub objective: Objective,
     pub range: RunRange,
-    proofs: Proofs,
 }
 
 impl Measure {
     pub fn new(network: &Arc<Network>, objective: &Objective) -> Self {
-        let (range, proofs) = (RunRange::new(network, objective), Proofs::new(network, objective));
-        Self { objective: objective.clone(), range, proofs }
+        Self { objective: objective.clone(), range: RunRange::new(network, objective) }
     }
 }
 
@@ -97,10 +89,6 @@ pub(super) struct Inquiry {
     pub pace: Pace,
     /// Keeps the runs in a checkpoint, if that can tell whose they are.
     pub keeper: Option<Executor>,
-    /// The number of runs at which exploration next tries to show that the value is 0.
-    next_examination: Option<u64>,
-    /// The value, if exploration has shown it.
-    proved: Option<f64>,
 }
 
 impl Inquiry {
@@ -126,7 +114,6 @@ impl Inquiry {
             |rule: &Rule| Tally { summary: rule.summary(), steps: 0, done: false, history: vec![] };
         let progress =
             Progress { tallies: rules.iter().map(tally).collect(), deterministic: false };
-        let examines = settings.relative && threshold.is_none();
         Ok(Self {
             asked: (estimation.start.state().map(Vec::from), threshold, settings.clone()),
             range: measure.range,
@@ -134,8 +121,6 @@ impl Inquiry {
             progress,
             pace: Pace::default(),
             keeper,
-            next_examination: examines.then_some(FIRST_EXAMINATION),
-            proved: None,
         })
     }
 
@@ -163,42 +148,11 @@ impl Inquiry {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.proved.is_some() || self.progress.is_finished()
+        self.progress.is_finished()
     }
 
-    /// Whether [`Self::attend`] has something to do once the runs have come this far.
-    pub fn needs_attention(&self, progress: &Progress) -> bool {
-        let tally = &progress.tallies[0];
-        self.next_examination.is_some_and(|runs| tally.done || tally.summary.runs() >= runs)
-            && tally.all_zero()
-            && !progress.deterministic
-    }
-
-    /// A relative width is never reached around 0, so this tries to prove that value.
-    pub fn attend(&mut self, measure: &mut Measure, estimation: &Estimation) {
-        if self.needs_attention(&self.progress) {
-            let tally = &self.progress.tallies[0];
-            let is_zero = measure.proofs.is_zero(tally.steps, estimation);
-            let later = tally.summary.runs().saturating_mul(EXAMINATION_FACTOR);
-            self.next_examination = (is_zero.is_none() && !tally.done).then_some(later);
-            self.proved = (is_zero == Some(true)).then_some(0.0);
-        }
-    }
-
-    /// What the runs show, and what exploration adds to it.
-    pub fn conclude(&self, measure: &mut Measure, estimation: &Estimation) -> Outcome {
-        let mut outcome = self.sampled(&measure.objective, estimation);
-        let value = self.proved.or_else(|| {
-            let is_done = outcome.status == Status::Done;
-            is_done.then(|| measure.proofs.complete(&mut outcome, estimation))?
-        });
-        match value {
-            Some(value) => proved(value, estimation.threshold, outcome),
-            None => outcome,
-        }
-    }
-
-    fn sampled(&self, objective: &Objective, estimation: &Estimation) -> Outcome {
+    /// What the runs show.
+    pub fn conclude(&self, objective: &Objective, estimation: &Estimation) -> Outcome {
         let (rule, tally) = (&self.rules[0], &self.progress.tallies[0]);
         let conclusion = rule.conclude(&tally.summary, !tally.done);
         let undecided = conclusion.undecided;

@@ -3,7 +3,6 @@
 mod batch;
 mod group;
 mod inquiry;
-pub(crate) mod proofs;
 mod sampling;
 
 use std::cell::RefCell;

@@ -131,7 +131,6 @@ impl Sampling<'_> {
         let open = stage.progress.iter().filter(|it| !it.is_finished()).count();
         let thinned = open < stage.pace.members.len() && stage.pace.steps >= STEPS_WORTH_COMPILING;
         let pause = own.is_finished()
-            || self.inquiries[0].needs_attention(own)
             || self.sampler.is_due_after(spent)
             || spent >= self.left
             || measured

@@ -1,21 +1,141 @@
-//! Every choice of a method.
+//! Every choice of a method. The manual's page on methods has the same table.
+//!
+//! [`estimator`] says which methods may work on a measure, and `turns` which of them does when.
 
+mod abstracted;
+mod forecast;
+mod lazy;
 mod scheduled;
 mod timed;
+mod tuning;
+mod turns;
 
 use std::sync::Arc;
 
-use jasmc_network::{Network, Objective, Optimum};
+use jasmc_network::{Network, Objective, Optimum, Stop};
 
-use crate::Request;
+use self::abstracted::OnAbstraction;
+use self::lazy::lazy;
+pub(crate) use self::tuning::{LEAST_WORK_FOR_A_RARE_ESTIMATE, WORK_FOR_RARE_ESTIMATES};
+use self::turns::{StatesGive, Turns};
 use crate::estimator::{Estimator, Failure};
 use crate::long_run::LongRun;
+use crate::numerical::Numerical;
 use crate::plain::Plain;
+use crate::range::value_range;
+use crate::rare::RareMethod;
 use crate::sampler::Sampler;
+use crate::search::Mode;
 use crate::search::Search;
+use crate::{NumericalUse, Request};
 
-/// The method that `settings` select for a measure, with its model compiled.
+/// The methods for a measure. `shared` has its plain runs, if other measures share them.
 pub(crate) fn estimator(
+    network: &Arc<Network>,
+    optimum: Optimum,
+    objective: &Objective,
+    request: &Request,
+    shared: Option<Box<dyn Estimator>>,
+) -> Result<Box<dyn Estimator>, Failure> {
+    let is_only = request.numerical == NumericalUse::Only;
+    let model_type = network.model_type;
+    let has_choices = !model_type.is_chain() && !model_type.is_clocked();
+    // The states bound the optimum over all schedulers, which is then not what is asked.
+    let asks_for_optimum = model_type.is_chain() || !restricts_schedulers(request);
+    if is_only && !asks_for_optimum {
+        return Err(Failure::unsupported(
+            "--numerical Only takes all schedulers into account, not some or one",
+        ));
+    }
+    let later = |make: fn(&Arc<Network>, Optimum, &Objective, &Request) -> _, request: Request| {
+        let (network, objective) = (network.clone(), objective.clone());
+        lazy(move || make(&network, optimum, &objective, &request))
+    };
+    let mut with_rare = request.clone();
+    with_rare.rare.method = Some(RareMethod::Auto);
+    let range = value_range(network, objective);
+    let may_be_rare =
+        request.rare.method.is_none() && !names_method(request) && !is_only && range.lower >= 0.0;
+    Ok(Box::new(Turns {
+        runs: match shared {
+            None if !is_only => Some(by_runs(network, optimum, objective, request)?),
+            shared => shared,
+        },
+        states: asks_for_optimum.then(|| later(by_states, request.clone())),
+        rare: may_be_rare.then(|| later(by_runs, with_rare)),
+        states_give: if gives_bounds(request) { StatesGive::Bounds } else { StatesGive::Proofs },
+        is_named: names_procedure(request),
+        wants_scheduler: request.search.recorder.is_some(),
+        may_be_infinite: matches!(
+            objective,
+            Objective::Cumulative(_, Stop::Reach(_) | Stop::Never)
+                | Objective::Instantaneous(_, Stop::Reach(_))
+        ),
+        range,
+        optimum: (has_choices || is_only && model_type.is_clocked()).then_some(optimum),
+    }))
+}
+
+/// Whether the caller has named a search or a method for rare events.
+fn names_procedure(request: &Request) -> bool {
+    let search = &request.search;
+    search.mode != Mode::Auto && search.mode != Mode::Uniform
+        || search.schedulers.or(search.round_runs).is_some()
+        || request.rare.method.is_some_and(|it| it != RareMethod::Auto)
+}
+
+/// Whether the caller has said how runs are to give the result.
+fn names_method(request: &Request) -> bool {
+    names_procedure(request)
+        || request.settings.runs.is_some()
+        || request.settings.statistics.is_some()
+}
+
+fn restricts_schedulers(request: &Request) -> bool {
+    let search = &request.search;
+    matches!(search.mode, Mode::Uniform | Mode::Hashed(_))
+        || search.observed.is_some()
+        || search.replay.is_some()
+        || request.timed.class.is_some()
+}
+
+/// Whether explored states may give the interval.
+fn gives_bounds(request: &Request) -> bool {
+    match request.numerical {
+        NumericalUse::Auto => !names_method(request),
+        NumericalUse::Off => false,
+        NumericalUse::Only => true,
+    }
+}
+
+/// Whether a probability that the default width cannot tell from 0 gets a second estimate.
+pub(crate) fn adds_rare_estimates(request: &Request) -> bool {
+    request.settings.width.is_none() && !request.settings.relative && !names_method(request)
+}
+
+/// The method that explores and solves.
+fn by_states(
+    network: &Arc<Network>,
+    optimum: Optimum,
+    objective: &Objective,
+    request: &Request,
+) -> Result<Box<dyn Estimator>, Failure> {
+    if !network.model_type.is_clocked() {
+        return Ok(Box::new(Numerical::new(network, optimum, objective)));
+    }
+    let (network, objective) = (network.clone(), objective.clone());
+    let (settings, timed) = (request.run_settings(), request.timed);
+    Ok(Box::new(OnAbstraction::new(timed::Measure {
+        network,
+        optimum,
+        objective,
+        settings,
+        timed,
+    })?))
+}
+
+/// The method that makes runs.
+fn by_runs(
     network: &Arc<Network>,
     optimum: Optimum,
     objective: &Objective,
@@ -24,9 +144,6 @@ pub(crate) fn estimator(
     let settings = &request.run_settings();
     if network.model_type.is_clocked() {
         return timed::estimator(network, optimum, objective, settings, request.timed);
-    }
-    if request.numerical == crate::NumericalUse::Only {
-        return Ok(Box::new(crate::numerical::Numerical::new(network, optimum, objective)));
     }
     if !network.model_type.is_chain() {
         let search = Box::new(Search::new(network, optimum, objective, settings)?);
@@ -42,7 +159,7 @@ pub(crate) fn estimator(
 /// Whether the method for this objective is plain simulation, whose runs others can share.
 pub(crate) fn shares_runs(network: &Network, objective: &Objective, request: &Request) -> bool {
     network.model_type.is_chain()
-        && request.numerical != crate::NumericalUse::Only
+        && request.numerical != NumericalUse::Only
         && !request.independent
         && request.rare.method.is_none()
         && !matches!(objective, Objective::LongRun(_))

@@ -57,14 +57,7 @@ impl Scheduled {
         let settings = &self.measure.settings;
         let mut add = |label, name: &str| outcome.add_detail(label, Datum::Text(name.into()));
         match &self.mdp {
-            Ok(mdp) => add(
-                "Abstraction",
-                match mdp.abstraction {
-                    Abstraction::Regions => "regions",
-                    Abstraction::Zones => "zones",
-                    Abstraction::Digital => "digital clocks",
-                },
-            ),
+            Ok(mdp) => add("Abstraction", abstraction_name(mdp.abstraction)),
             Err(_) if settings.search.mode == Mode::Uniform => {}
             Err(reason) => {
                 let class: SchedulerClass = settings.timing.class;
@@ -118,5 +111,13 @@ impl Estimator for Scheduled {
         let states: Vec<Valuation> = states.iter().map(|state| mdp.start(state)).collect();
         let first = states.first().map_or(&[][..], Vec::as_slice);
         self.search.screen(&states, &estimation.clone().in_state(first))
+    }
+}
+
+pub(super) fn abstraction_name(abstraction: Abstraction) -> &'static str {
+    match abstraction {
+        Abstraction::Regions => "regions",
+        Abstraction::Zones => "zones",
+        Abstraction::Digital => "digital clocks",
     }
 }

@@ -16,7 +16,7 @@ use crate::rare::{self, Subject};
 use crate::sampler::Sampler;
 use crate::search::{Mode, SearchSettings};
 use crate::timed::{Delays, TimedSettings, timelocks};
-use crate::{Outcome, RunSettings};
+use crate::{Outcome, RunSettings, Status};
 
 /// The part of the time that an estimate leaves for counting its timelocks.
 const COUNTING_TIME: f64 = 0.2;
@@ -127,23 +127,17 @@ impl Estimator for Timed {
             let share = if met == Met::Timelock { 1.0 - COUNTING_TIME } else { 1.0 };
             method.estimate(&estimation.clone().with_time_share(share))
         })?;
-        if self.met == Met::Timelock {
+        let is_last = outcome.status == Status::Done
+            || estimation.budget.is_none()
+            || estimation.executor.halted().is_some();
+        if self.met == Met::Timelock && is_last {
             let extent = timelocks::Extent::of_estimate(outcome.runs);
             match self.measure.timelocks(extent, estimation)? {
                 Some(count) => count.report("runs", &mut outcome),
                 None => outcome.warnings.push("Some runs ended in a timelock.".into()),
             }
         }
-        if let Some(when) = match estimation.settings.timing.delays {
-            Delays::Chosen => None,
-            Delays::Asap => Some("soon"),
-            Delays::Alap => Some("late"),
-        } {
-            outcome.notes.push(format!(
-                "Each transition was taken as {when} as possible. Other delays can give a value on \
-                 either side."
-            ));
-        }
+        outcome.notes.extend(note_on_delays(self.measure.timed.delays));
         Ok(outcome)
     }
 
@@ -154,4 +148,15 @@ impl Estimator for Timed {
     ) -> Result<Screening, Failure> {
         self.attempt(|method, _| method.screen(states, estimation))
     }
+}
+
+pub(super) fn note_on_delays(delays: Delays) -> Option<String> {
+    let when = match delays {
+        Delays::Chosen => return None,
+        Delays::Asap => "soon",
+        Delays::Alap => "late",
+    };
+    Some(format!(
+        "Each transition was taken as {when} as possible. Other delays can give a value on either side."
+    ))
 }

@@ -37,8 +37,8 @@ use self::stored::Stored;
 use self::strategy::{Strategy, View, view_of};
 use crate::Quantity;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
+use crate::evidence::proved;
 use crate::initial::Valuation;
-use crate::plain::proofs::proved;
 use crate::sampler::Sampler;
 use crate::{Datum, Interval, Outcome, RunSettings, Status, Table};
 

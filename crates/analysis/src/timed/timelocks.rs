@@ -29,6 +29,7 @@ impl Extent {
 }
 
 /// The timelocks among some runs, and the first of them.
+#[derive(Clone)]
 pub(crate) struct Count {
     locked: u64,
     runs: u64,

@@ -82,6 +82,7 @@ pub(super) fn result(outcome: &Outcome, constants: &Value) -> Value {
         "runs": outcome.runs,
         "steps": outcome.steps,
         "seconds": outcome.seconds,
+        "source": (!outcome.source.is_empty()).then_some(&outcome.source),
         "statement": (!outcome.statement.is_empty()).then_some(&outcome.statement),
         "sound_bounds": outcome.sound_bounds.map(interval),
         "quantile": quantile,

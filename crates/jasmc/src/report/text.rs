@@ -125,7 +125,10 @@ fn section(outcome: &Outcome, diagnostics: bool) -> String {
     let mut text = format!("\n+ Property {}\n", printable(&outcome.property));
     text += &aligned(&fields(outcome, diagnostics), "  ");
     let warnings = outcome.warnings.iter().map(|warning| format!("Warning: {warning}"));
-    let sentences = [&outcome.statement].into_iter().chain(&outcome.message).chain(&outcome.notes);
+    let sentences = [&outcome.source, &outcome.statement]
+        .into_iter()
+        .chain(&outcome.message)
+        .chain(&outcome.notes);
     for paragraph in sentences.cloned().chain(warnings) {
         text += &wrapped(&printable(&paragraph));
     }

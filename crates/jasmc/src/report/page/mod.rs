@@ -98,7 +98,10 @@ fn experiment(experiment: &ExperimentReport, diagnostics: bool) -> Html {
 }
 
 fn property(outcome: &Outcome, diagnostics: bool) -> Html {
-    let sentences = [&outcome.statement].into_iter().chain(&outcome.message).chain(&outcome.notes);
+    let sentences = [&outcome.source, &outcome.statement]
+        .into_iter()
+        .chain(&outcome.message)
+        .chain(&outcome.notes);
     let warnings = outcome.warnings.iter().map(|warning| format!("Warning: {warning}"));
     let figures = plots::of(outcome).into_iter().filter_map(|plot| plot.figure());
     let initial_states = text::initial_states(outcome);
