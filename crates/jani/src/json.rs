@@ -1,11 +1,13 @@
 //! A JSON tree that borrows its strings and limits its depth, and typed access to it.
 
 use std::borrow::Cow;
+use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::fmt;
 
 use jasmc_network::{Value, printable, quoted};
 use jasmc_syntax::limits::{MAX_JSON_VALUES, MAX_NESTING};
-use jasmc_syntax::{Context, Error, Position, Result, Text, number};
+use jasmc_syntax::{Context, Error, Position, Result, Text, number, suggestion};
 use serde::de::{self, DeserializeSeed, MapAccess, SeqAccess, Visitor};
 
 /// A string that borrows from the text knows its place, and an object has that of its first key.
@@ -15,8 +17,45 @@ pub(crate) enum Json<'a> {
     Scalar(Value),
     String(Cow<'a, str>, Option<Position>),
     Array(Vec<Json<'a>>),
-    Object(Vec<(Cow<'a, str>, Json<'a>)>, Option<Position>),
+    Object(Vec<Entry<'a>>, Option<Position>),
 }
+
+#[derive(Debug)]
+pub(crate) struct Entry<'a> {
+    key: Cow<'a, str>,
+    value: Json<'a>,
+    /// Whether the reader has passed over the key as one that it does not know.
+    skipped: Cell<bool>,
+}
+
+/// Keys that change what a model does where JANI or its drafts have them. In another place one of
+/// them is a mistake, not a note of some tool.
+const MEANINGFUL_KEYS: [&str; 24] = [
+    "action",
+    "assignments",
+    "automata",
+    "constants",
+    "destinations",
+    "edges",
+    "expressions",
+    "functions",
+    "guard",
+    "initial",
+    "initial-locations",
+    "initial-value",
+    "invariant",
+    "locations",
+    "lower-bound",
+    "probability",
+    "rate",
+    "restrict-initial",
+    "syncs",
+    "time-progress",
+    "transient-values",
+    "upper-bound",
+    "value",
+    "variables",
+];
 
 pub(crate) fn parse(text: &str) -> Result<Json<'_>> {
     // A value takes far more memory than its text, so they are counted before any is built.
@@ -126,8 +165,8 @@ impl<'a> Visitor<'a> for Level {
         while let Some(Json::String(key, position)) = access.next_key_seed(inner)? {
             first = first.or(position);
             let value = access.next_value_seed(inner)?;
-            if key != "comment" && !key.starts_with("x-") {
-                entries.push((key, value));
+            if key != "comment" && (!key.starts_with("x-") || key == crate::LOOPS_KEY) {
+                entries.push(Entry { key, value, skipped: Cell::new(false) });
             }
         }
         Ok(Json::Object(entries, first))
@@ -173,25 +212,55 @@ impl<'a> Json<'a> {
         }
     }
 
-    /// Checks that this is an object with no keys but `keys`, and none twice. A misspelt key
-    /// that was skipped would change the model without a word.
+    /// Checks that this is an object with no keys but `keys`, and none twice.
     pub fn only(&self, keys: &[&str]) -> Result<&Self> {
+        self.with_keys(keys, |_| false)
+    }
+
+    /// As [`Self::only`], but passes over a key that seems to be some tool's note. A misspelt or
+    /// misplaced key remains an error, since the model would change without it.
+    pub fn declaration(&self, keys: &[&str]) -> Result<&Self> {
+        self.with_keys(keys, |key| {
+            suggestion(key, keys.iter().copied().chain(MEANINGFUL_KEYS)).is_empty()
+        })
+    }
+
+    fn with_keys(&self, keys: &[&str], may_skip: impl Fn(&str) -> bool) -> Result<&Self> {
         let Self::Object(entries, _) = self else { return Err(self.expected("an object")) };
-        for (position, (key, _)) in entries.iter().enumerate() {
-            if !keys.contains(&&**key) {
-                return Err(Error::unknown("key", key, keys.iter().copied()));
-            }
-            if entries[..position].iter().any(|(earlier, _)| earlier == key) {
-                return Err(Error::model(format!("the key {} occurs twice", quoted(key))));
+        let mut seen = 0u64;
+        for Entry { key, skipped, .. } in entries {
+            match keys.iter().position(|known| known == key) {
+                Some(index) if seen & (1 << index) == 0 => seen |= 1 << index,
+                Some(_) => {
+                    return Err(Error::model(format!("the key {} occurs twice", quoted(key))));
+                }
+                None if may_skip(key) => skipped.set(true),
+                None => return Err(Error::unknown("key", key, keys.iter().copied())),
             }
         }
         Ok(self)
     }
 
+    /// The keys that [`Self::declaration`] has passed over, here and below.
+    pub fn skipped_keys(&self) -> BTreeSet<&str> {
+        let (mut found, mut pending) = (BTreeSet::new(), vec![self]);
+        while let Some(next) = pending.pop() {
+            match next {
+                Self::Array(items) => pending.extend(items),
+                Self::Object(entries, _) if next.get("op").is_none() => {
+                    found.extend(entries.iter().filter(|it| it.skipped.get()).map(|it| &*it.key));
+                    pending.extend(entries.iter().map(|entry| &entry.value));
+                }
+                _ => {}
+            }
+        }
+        found
+    }
+
     /// The value of a key. `null` counts as none.
     pub fn get(&self, key: &str) -> Option<&Self> {
         let Self::Object(entries, _) = self else { return None };
-        let (_, value) = entries.iter().find(|(candidate, _)| candidate == key)?;
+        let Entry { value, .. } = entries.iter().find(|entry| entry.key == key)?;
         (!matches!(value, Self::Null)).then_some(value)
     }
 

@@ -68,7 +68,7 @@ pub use choices::{
 };
 #[doc(inline)]
 pub use jasmc_io::{Error, ErrorKind};
-pub use model::Model;
+pub use model::{Conversion, Model};
 pub use outcome::{Guarantee, Optimum, Outcome, Status, Verdict};
 pub use progress::Progress;
 pub use report::{Format, Report};

@@ -12,18 +12,68 @@ use jasmc_io::files::{self, MAX_MODEL_BYTES, too_large};
 use jasmc_io::{Error, suggestion_or_list};
 use jasmc_load::Document;
 use jasmc_network::{Network, quoted, with_deep_stack};
+use serde::{Deserialize, Serialize};
 
 use crate::constants::{Constants, Given, place};
 
 pub(crate) const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 
-/// A JANI model whose constants may still be open. Clones share it.
+/// A model whose constants may still be open. Clones share it.
 #[derive(Clone)]
 pub struct Model {
     pub(crate) document: Arc<Document>,
     /// Of the contents that it was read from.
     pub(crate) digest: u64,
     file: Option<Arc<str>>,
+}
+
+/// A model as the text of a JANI file.
+#[derive(Clone, Debug)]
+pub struct Conversion {
+    text: String,
+    warnings: Vec<String>,
+}
+
+impl Conversion {
+    /// The contents of the file.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Reasons to doubt the model, and the properties that JANI has no way to write.
+    pub fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.warnings.iter().map(String::as_str)
+    }
+}
+
+/// The names and contents of a model's file and of its property file.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Files {
+    model: (String, Vec<u8>),
+    properties: Option<(String, Vec<u8>)>,
+}
+
+impl Files {
+    pub fn read(model: &Path, properties: Option<&Path>) -> Result<Self, Error> {
+        if files::is_standard_input(model) && properties.is_some_and(files::is_standard_input) {
+            return Err(Error::usage(
+                "standard input can hold the model or the properties, not both",
+            ));
+        }
+        let read = |path| {
+            let name = files::model_name(path);
+            let contents = files::read_model_bytes(path).map_err(|error| error.at(&name))?;
+            Ok::<_, Error>((name, contents))
+        };
+        Ok(Self { model: read(model)?, properties: properties.map(read).transpose()? })
+    }
+
+    pub fn parse(&self) -> Result<Model, Error> {
+        let (file, contents) = &self.model;
+        let properties = self.properties.as_ref().map(|(name, bytes)| (&**name, &**bytes));
+        let model = Model::from_bytes(contents, properties).map_err(|error| error.at(file))?;
+        Ok(Model { file: Some(file.as_str().into()), ..model })
+    }
 }
 
 /// Which properties are asked for. If both lists are empty, all of the model's are.
@@ -43,33 +93,66 @@ pub(crate) struct Experiment {
 }
 
 impl Model {
-    /// Reads the contents of a `.jani` or `.jani.gz` file.
+    /// Reads a model in JANI or the PRISM language, which may be packed with gzip.
     ///
     /// # Errors
     ///
-    /// If they are not JANI, or past a limit on size or nesting. Names and types are checked by
-    /// [`crate::Analysis::run`], which knows the constants.
+    /// If it is in neither language, or past a limit on size or nesting. Names and types are
+    /// checked by [`crate::Analysis::run`], which knows the constants.
     pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
-        let contents = contents.as_ref();
-        let digest = jasmc_executor::digest(contents);
+        Self::from_bytes(contents.as_ref(), None)
+    }
+
+    /// Also reads properties in PRISM's notation, which take the place of the model's own.
+    pub fn parse_with_properties(
+        contents: impl AsRef<[u8]>,
+        properties: impl AsRef<[u8]>,
+    ) -> Result<Self, Error> {
+        Self::from_bytes(contents.as_ref(), Some(("the properties", properties.as_ref())))
+    }
+
+    /// Reads a file, or standard input for `-`. Messages and reports then name it.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Files::read(path.as_ref(), None)?.parse()
+    }
+
+    /// Also reads a file of properties, which take the place of the model's own.
+    pub fn open_with_properties(
+        path: impl AsRef<Path>,
+        properties: impl AsRef<Path>,
+    ) -> Result<Self, Error> {
+        Files::read(path.as_ref(), Some(properties.as_ref()))?.parse()
+    }
+
+    fn from_bytes(contents: &[u8], properties: Option<(&str, &[u8])>) -> Result<Self, Error> {
+        let mut digest = jasmc_executor::digest(contents);
+        if let Some((_, bytes)) = properties {
+            digest = jasmc_executor::digest(&[&digest.to_le_bytes(), bytes].concat());
+        }
         let unpacked = contents.starts_with(GZIP_MAGIC).then(|| unpack(contents)).transpose()?;
         let contents = unpacked.as_deref().unwrap_or(contents);
         if contents.len() as u64 > MAX_MODEL_BYTES {
             return Err(too_large());
         }
-        let document = Document::parse(contents).map_err(Error::of_reader)?;
-        Ok(Self { document: Arc::new(document), digest, file: None })
+        let document = Document::parse_with_properties(contents, properties);
+        Ok(Self { document: Arc::new(document.map_err(Error::of_reader)?), digest, file: None })
     }
 
-    /// Reads a file, or standard input for `-`. Messages and reports then name it.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let file = files::model_name(path.as_ref());
-        let model = files::read_model_bytes(path.as_ref()).and_then(Self::parse);
-        Ok(model.map_err(|error| error.at(&file))?.named(&file))
-    }
-
-    pub(crate) fn named(self, file: &str) -> Self {
-        Self { file: Some(file.into()), ..self }
+    /// The model and its properties as standard JANI. `constants` are pairs of an open constant
+    /// and its value, and the others stay open.
+    ///
+    /// # Errors
+    ///
+    /// If a pair does not fit, or the model has a fault that shows without the other constants.
+    pub fn to_jani(
+        &self,
+        constants: impl IntoIterator<Item = (impl ToString, impl ToString)>,
+    ) -> Result<Conversion, Error> {
+        let pairs =
+            constants.into_iter().map(|(name, value)| (name.to_string(), value.to_string()));
+        let converted = self.document.to_jani(&pairs.collect::<Vec<_>>());
+        let (text, warnings) = converted.map_err(|error| self.located(Error::of_reader(error)))?;
+        Ok(Conversion { text, warnings })
     }
 
     /// What reports call the model: its file, or else its own name.
@@ -100,7 +183,8 @@ impl Model {
         self.document.open_constants().map(|(name, _)| name)
     }
 
-    /// The positions of the selected properties. Formulas follow the model's own properties.
+    /// The positions of the selected properties, each given by its name or its position from 1.
+    /// Formulas follow the model's own properties.
     pub(crate) fn select(&self, selection: &Selection) -> Result<Vec<usize>, Error> {
         let names: Vec<_> = self.properties().collect();
         if selection.properties.is_empty() && selection.formulas.is_empty() {
@@ -114,7 +198,16 @@ impl Model {
                     suggestion_or_list(wanted, &names)
                 )
             };
-            names.iter().position(|name| name == wanted).ok_or_else(|| Error::usage(unknown()))
+            let by_name = names.iter().position(|name| name == wanted);
+            match (by_name, wanted.parse::<usize>()) {
+                (Some(position), _) => Ok(position),
+                (None, Ok(number)) if (1..=names.len()).contains(&number) => Ok(number - 1),
+                (None, Ok(number)) => Err(Error::usage(format!(
+                    "there is no property {number}: positions count from 1, and there are {}",
+                    names.len()
+                ))),
+                (None, Err(_)) => Err(Error::usage(unknown())),
+            }
         };
         let formulas = (names.len()..).take(selection.formulas.len());
         selection.properties.iter().map(position).chain(formulas.map(Ok)).collect()

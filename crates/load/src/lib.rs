@@ -8,29 +8,51 @@
 
 mod build;
 mod constants;
-mod formula;
 mod sources;
 
 use std::{fmt, mem};
 
 use jasmc_network::{ModelType, Network, Type, Value, with_deep_stack};
+use jasmc_prism::Definitions;
 pub use jasmc_syntax::{Error, ErrorKind, decode_text, limits, suggestion};
-use jasmc_syntax::{Model, Property};
+use jasmc_syntax::{Language, Model, Name, Property};
 
-use self::sources::{Sources, in_formula};
+use self::sources::Sources;
 
 /// A well-formed model with its properties.
 pub struct Document {
     model: Model,
+    definitions: Definitions,
     sources: Sources,
 }
 
 impl Document {
-    /// Reads the bytes of a file. An error does not name the file.
+    /// Reads the bytes of a model in JANI or the PRISM language. An error does not name the file.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let sources = Sources::decode(bytes)?;
-        let model = with_deep_stack(|| jasmc_jani::read(sources.model.text()));
-        Ok(Self { model: model.map_err(|error| sources.locate(&error))?, sources })
+        Self::parse_with_properties(bytes, None)
+    }
+
+    /// Also reads a property file, given with its name. Its properties replace the model's own.
+    pub fn parse_with_properties(
+        bytes: &[u8],
+        properties: Option<(&str, &[u8])>,
+    ) -> Result<Self, Error> {
+        let sources = Sources::decode(bytes, properties)?;
+        let text = sources.model.text();
+        let properties = sources.properties.as_ref().map(|(_, source)| source.text());
+        let read = with_deep_stack(|| match sources.language {
+            Language::Prism => jasmc_prism::read_model(text, properties),
+            Language::Jani => {
+                let mut model = jasmc_jani::read(text)?;
+                let mut definitions = Definitions::of(&model);
+                if let Some(text) = properties {
+                    definitions.read_properties(&mut model, text)?;
+                }
+                Ok((model, definitions))
+            }
+        });
+        let (model, definitions) = read.map_err(|error| sources.locate(&error))?;
+        Ok(Self { model, definitions, sources })
     }
 
     /// The model's own name.
@@ -53,7 +75,7 @@ impl Document {
         self.model.properties.iter().map(|property| &*property.name)
     }
 
-    /// The value that [`Self::network`] takes `text` for, as the open constant `name`.
+    /// The value that [`Self::network`] takes `text` for, as the constant `name`.
     pub fn constant_value(&self, name: &str, text: &str) -> Result<Value, Error> {
         constants::value(&self.model, name, text)
     }
@@ -62,31 +84,42 @@ impl Document {
     /// `formulas` follow the file's properties, each named by its text.
     ///
     /// An open constant that only properties use may be left out. Those properties then hold the
-    /// reason in place of a query.
+    /// reason in place of a query. A formula can use a constant that only the pairs declare.
     pub fn network(
         &self,
         constants: &[(String, String)],
         formulas: &[String],
     ) -> Result<Network, Error> {
-        let Self { model, sources } = self;
-        let given = constants::values(model, constants)?;
-        let declared = |name: &str| {
-            model.constants.iter().any(|constant| *constant.name == *name)
-                || model.declarations.variables.iter().any(|variable| *variable.name == *name)
+        let Self { model, definitions, sources } = self;
+        let is_new = |name: &str| {
+            !definitions.declares(name)
+                && model.declarations.variables.iter().all(|variable| *variable.name != *name)
+                && formulas.iter().any(|formula| jasmc_prism::mentions(formula, name))
         };
+        let given = constants::values(model, constants, is_new)?;
+        let further: Vec<Name> = given.in_formulas.iter().map(|&(name, _)| name.into()).collect();
         with_deep_stack(|| {
             let read = |text: &String| Property {
-                name: (**text).into(),
-                expression: formula::parse(text, &declared),
+                name: text.as_str().into(),
+                expression: definitions.read_formula(text, &further),
             };
-            let formulas: Vec<_> = formulas.iter().map(read).collect();
-            build::network(model, &given, &formulas, &|reason| sources.describe(reason)).map_err(
-                |(error, formula)| match formula {
-                    Some(text) => in_formula(text, &error),
-                    None => sources.locate(&error),
-                },
-            )
+            build::network(model, &given, &formulas.iter().map(read).collect::<Vec<_>>(), sources)
         })
+    }
+
+    /// The model and its properties as standard JANI, with warnings. The constants that get no
+    /// value stay open, and the model is checked as far as that is possible without them.
+    pub fn to_jani(&self, constants: &[(String, String)]) -> Result<(String, Vec<String>), Error> {
+        let given = constants::values(&self.model, constants, |_| false)?;
+        let mut warnings = match self.network(constants, &[]) {
+            Ok(network) => network.warnings,
+            Err(error) if error.spares_model() => self.model.warnings.clone(),
+            Err(error) => return Err(error),
+        };
+        let value = |name: &str| given.open.get(name).copied();
+        let (text, left_out) = with_deep_stack(|| jasmc_jani::write(&self.model, &value));
+        warnings.extend(left_out);
+        Ok((text, warnings))
     }
 }
 
@@ -106,6 +139,9 @@ impl Drop for Document {
             mem::take(properties),
         );
         // Dropping an expression recurses as deeply as it nests.
-        with_deep_stack(|| drop(parts));
+        with_deep_stack(|| {
+            drop(parts);
+            self.definitions.clear();
+        });
     }
 }

@@ -1,30 +1,78 @@
-//! The files of a document, and errors in their terms.
+//! The files of a document: their language, and errors in their terms.
 
-use jasmc_syntax::{Error, ErrorKind, Result, Source, Text, decode_text};
+use jasmc_network::printable;
+use jasmc_syntax::{
+    Edge, Error, ErrorKind, Language, Model, Result, Source, Text, decode_program, decode_text,
+};
 
 pub(crate) struct Sources {
+    /// That of the model.
+    pub language: Language,
     pub model: Source,
+    /// The name and the text of the property file.
+    pub properties: Option<(String, Source)>,
 }
 
 impl Sources {
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let text = decode_text(bytes)?;
-        match foreign_format(&text) {
-            Some(advice) => Err(Error::model(advice)),
-            None => Ok(Self { model: Source::new(text) }),
-        }
+    /// Decodes the files, and tells the model's language by its content.
+    pub fn decode(model: &[u8], properties: Option<(&str, &[u8])>) -> Result<Self> {
+        let (language, text) = match decode_text(model) {
+            Ok(text) if text.trim_start().starts_with(['{', '[']) => (Language::Jani, text.into()),
+            Err(error) if model.trim_ascii_start().starts_with(b"{") => return Err(error),
+            _ => recognise(decode_program(model)?)?,
+        };
+        let properties = properties.map(|(name, bytes)| {
+            let name = printable(name);
+            let refuse = |cause: String| Error::model(format!("in {name}: {cause}"));
+            let text = decode_program(bytes).map_err(|error| refuse(error.to_string()))?;
+            if has_word(&text, &["endmodule"]) || lines_before_json(&text).is_some() {
+                return Err(refuse("this is a second model, not a file of properties".into()));
+            }
+            Ok((name, Source::new(text)))
+        });
+        Ok(Self { language, model: Source::new(text), properties: properties.transpose()? })
     }
 
-    /// The error with its place.
+    /// The error with its place, and with an excerpt unless it is in JSON.
     pub fn locate(&self, error: &Error) -> Error {
-        Error::new(error.kind(), self.describe(error))
+        let excerpt = self.program_at(error).map(|(_, source, offset)| source.excerpt(offset));
+        let lines = [self.describe(error)].into_iter().chain(excerpt);
+        Error::new(error.kind(), lines.collect::<Vec<_>>().join("\n"))
     }
 
     /// The error with its place, in one line.
     pub fn describe(&self, error: &Error) -> String {
-        match error.position().filter(|_| self.model.has_lines()) {
-            Some(position) => format!("{error} ({})", self.model.place(position.offset)),
-            None => error.to_string(),
+        let cause = error.cause();
+        match (self.program_at(error), error.position()) {
+            (Some((Some(file), source, offset)), _) => {
+                format!("in {file}, {}: {cause}", source.place(offset))
+            }
+            (Some((None, source, offset)), _) => format!("{}: {cause}", source.place(offset)),
+            // The path of an error leads through JSON.
+            _ if self.language != Language::Jani => cause.to_owned(),
+            (_, Some(at)) if self.model.has_lines() => {
+                format!("{error} ({})", self.model.place(at.offset))
+            }
+            _ => error.to_string(),
+        }
+    }
+
+    /// As [`jasmc_network::Network::edge_lines`].
+    pub fn edge_lines(&self, model: &Model) -> Vec<Vec<usize>> {
+        let line = |edge: &Edge| self.model.line(edge.position.map_or(0, |at| at.offset));
+        let elements = model.elements.iter().filter(|_| self.language != Language::Jani);
+        elements.map(|it| model.automata[it.automaton].edges.iter().map(line).collect()).collect()
+    }
+
+    /// Where an error is in a text other than JSON, with the file's name unless it is the model's.
+    fn program_at(&self, error: &Error) -> Option<(Option<&str>, &Source, u32)> {
+        let position = error.position()?;
+        match (position.text, &self.properties) {
+            (Text::Properties, Some((name, source))) => Some((Some(name), source, position.offset)),
+            (Text::Model, _) if self.language != Language::Jani => {
+                Some((None, &self.model, position.offset))
+            }
+            _ => None,
         }
     }
 }
@@ -33,28 +81,43 @@ impl Sources {
 pub(crate) fn in_formula(text: &str, error: &Error) -> Error {
     let position = error.position().filter(|position| position.text == Text::Formula);
     let excerpt = Source::new(text).excerpt(position.map_or(0, |position| position.offset));
-    Error::new(ErrorKind::Formula, format!("in the formula: {error}\n{excerpt}"))
+    Error::new(ErrorKind::Formula, format!("in the formula: {}\n{excerpt}", error.cause()))
 }
 
-fn foreign_format(text: &str) -> Option<&'static str> {
-    let text = text.trim_start();
-    if text.is_empty() {
-        return Some("the file is empty");
+/// The lines of a text without their comments.
+fn code(text: &str) -> impl Iterator<Item = &str> {
+    text.lines().filter_map(|line| line.split("//").next())
+}
+
+/// Whether one of the `words` stands outside comments and quotes.
+fn has_word(text: &str, words: &[&str]) -> bool {
+    let unquoted = code(text).flat_map(|line| line.split('"').step_by(2));
+    let mut all = unquoted.flat_map(|part| part.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    all.any(|word| words.contains(&word))
+}
+
+/// The number of lines before the opening brace of JSON, if only comments stand there.
+fn lines_before_json(text: &str) -> Option<usize> {
+    let (number, line) = code(text).enumerate().find(|(_, line)| !line.trim().is_empty())?;
+    line.trim_start().starts_with('{').then_some(number)
+}
+
+/// The language of a text that does not start as JSON does, and what its reader gets.
+fn recognise(text: String) -> Result<(Language, String)> {
+    if let Some(count) = lines_before_json(&text) {
+        let rest = text.splitn(count + 1, '\n').last().unwrap_or_default();
+        return Ok((Language::Jani, "\n".repeat(count) + rest));
     }
-    if text.starts_with(['{', '[']) {
-        return None;
-    }
-    let code = text.lines().filter_map(|line| line.split("//").next());
-    let mut words = code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
-    words.find_map(|word| match word {
-        "module" | "endmodule" => Some(
-            "this looks like a model in the PRISM language, not JANI; convert it with Storm: \
-             storm-conv --prism MODEL.prism --prop MODEL.props --tojani MODEL.jani",
-        ),
-        "process" | "palt" | "par" | "action" | "property" => Some(
-            "this looks like a model in the Modest language, not JANI; convert it with the \
-             Modest Toolset: modest moconv MODEL.modest -O MODEL.jani",
-        ),
-        _ => None,
-    })
+    Err(Error::model(if has_word(&text, &["module", "endmodule"]) {
+        return Ok((Language::Prism, text));
+    } else if text.trim().is_empty() {
+        "the file is empty"
+    } else if has_word(&text, &["process", "palt", "par", "action", "property"]) {
+        "this looks like a model in the Modest language; convert it with the Modest Toolset: \
+         modest moconv MODEL.modest -O MODEL.jani"
+    } else if code(&text).any(|line| line.contains("=?")) {
+        "this looks like a file of properties; give the model first, as in jasmc MODEL PROPERTIES"
+    } else {
+        "this is neither JANI, which starts with a brace, nor a PRISM model, which has a module"
+    }))
 }

@@ -81,6 +81,10 @@ pub(crate) struct RunFlags {
     #[arg(value_parser = one_of(PEERS))]
     compare: Vec<Tool>,
 
+    /// Let jasmc read each case's PRISM files in place of its JANI conversion
+    #[arg(long)]
+    originals: bool,
+
     /// The time limit for each case and tool
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "10")]
     timeout: Duration,
@@ -150,6 +154,15 @@ impl QvbsFlags {
         let RunFlags { timeout, memory, width, confidence, seed, jobs, threads, .. } = self.runs;
         let threads = threads.unwrap_or_else(|| (all_cores() / jobs).max(1));
         let (memory, further) = (memory.div_ceil(1 << 20), self.further.clone());
-        Settings { timeout, memory, width, confidence, seed, threads, further }
+        Settings {
+            timeout,
+            memory,
+            width,
+            confidence,
+            seed,
+            threads,
+            further,
+            originals: self.runs.originals,
+        }
     }
 }

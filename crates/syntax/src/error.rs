@@ -8,6 +8,8 @@ use crate::Position;
 
 /// The most steps of a path that a message shows.
 const SHOWN_STEPS: usize = 12;
+/// The most names that a message lists, which fit a line or two.
+const LISTED_ITEMS: usize = 8;
 
 /// A value, or why a model was not loaded.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -157,6 +159,13 @@ impl<T> Context for Result<T> {
     fn step<S: Into<String>>(self, step: impl FnOnce() -> S) -> Self {
         self.map_err(|error| error.within(step()))
     }
+}
+
+/// The first few items with commas between them.
+pub fn listed(items: impl IntoIterator<Item = String>) -> String {
+    let mut items = items.into_iter();
+    let shown: Vec<_> = items.by_ref().take(LISTED_ITEMS).collect();
+    shown.join(", ") + if items.next().is_some() { ", …" } else { "" }
 }
 
 /// `; did you mean "x"?` for the name in `known` that is nearest to `name`, or nothing if none is

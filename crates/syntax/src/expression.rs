@@ -17,7 +17,7 @@ pub struct Expression {
     pub position: Option<Position>,
     /// The number of nodes on the longest way to a leaf.
     pub depth: u32,
-    /// Whether it holds a [`Kind::Operator`] or a [`Kind::Unsupported`].
+    /// Whether it holds a [`Kind::Operator`].
     pub temporal: bool,
     /// Whether it holds a sample or a nondeterministic selection.
     pub draws: bool,
@@ -60,8 +60,6 @@ pub enum Kind {
     Timelock,
     /// An operator that only properties have.
     Operator(Box<Operator>),
-    /// A part of a property that is well-formed but cannot be analysed, with the reason.
-    Unsupported(&'static str),
 }
 
 /// An operator with two operands.
@@ -157,7 +155,7 @@ impl Expression {
     /// A node at a position.
     pub fn new(kind: impl Into<Kind>, position: Option<Position>) -> Self {
         let kind = kind.into();
-        let mut temporal = matches!(kind, Kind::Operator(_) | Kind::Unsupported(_));
+        let mut temporal = matches!(kind, Kind::Operator(_));
         let (mut draws, mut below) = (matches!(kind, Kind::Sample(..) | Kind::Nondet(..)), 0);
         kind.for_each_operand(&mut |operand| {
             temporal |= operand.temporal;

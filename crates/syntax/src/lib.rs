@@ -13,7 +13,7 @@ mod operator;
 mod source;
 mod text;
 
-pub use error::{Context, Error, ErrorKind, Result, suggestion};
+pub use error::{Context, Error, ErrorKind, Result, listed, suggestion};
 pub use expression::*;
 pub use model::*;
 pub use operator::*;

@@ -6,7 +6,13 @@ pub use jasmc_network::MAX_EXPRESSION_DEPTH;
 pub const MAX_FILE_BYTES: usize = 256 << 20;
 /// Values in a JSON file, counted by their commas and opening brackets.
 pub const MAX_JSON_VALUES: usize = 20_000_000;
-/// Levels of JSON objects and arrays.
+/// Words, numbers and symbols in a text in the PRISM language.
+pub const MAX_SYMBOLS: usize = 10_000_000;
+/// Levels of brackets and of operators that group to the right in a PRISM model.
+pub const MAX_TEXT_NESTING: u32 = 10_000;
+/// Operators and leaves of a PRISM file, with formulas, labels and renamed modules written out.
+pub const MAX_MACRO_EXPANSION: usize = 5_000_000;
+/// Levels of JSON objects and arrays, and of an expression in any language.
 pub const MAX_NESTING: u32 = 25_000;
 /// Scalars in one array, over all its dimensions.
 pub const MAX_ARRAY_LENGTH: usize = 1_000_000;

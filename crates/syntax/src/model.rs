@@ -3,7 +3,7 @@
 
 use jasmc_network::{ModelType, SyncVector, Type};
 
-use crate::{Error, Expression, Language, Position};
+use crate::{Error, Expression, Kind, Language, Position};
 
 /// An identifier.
 pub type Name = Box<str>;
@@ -174,7 +174,7 @@ pub struct Edge {
     pub guard: Option<Expression>,
     /// The rate of an exponential delay.
     pub rate: Option<Expression>,
-    /// At least one.
+    /// Its outcomes. Taking an edge that has none is a fault.
     pub destinations: Vec<Destination>,
     /// Where it is written.
     pub position: Option<Position>,
@@ -200,6 +200,17 @@ pub struct Assignment {
     pub value: Expression,
     /// Groups of equal index run in ascending order.
     pub index: i64,
+}
+
+impl Assignment {
+    /// The variable that the target is, or is a part of.
+    pub fn variable(&self) -> Option<&str> {
+        let mut target = &self.target;
+        while let Kind::Access(parts) = &target.kind {
+            target = &parts[0];
+        }
+        if let Kind::Name(name) = &target.kind { Some(name) } else { None }
+    }
 }
 
 /// An instance of an automaton in the system.

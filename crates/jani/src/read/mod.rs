@@ -9,6 +9,7 @@ use jasmc_syntax::limits::MAX_ARRAY_RANK;
 use jasmc_syntax::*;
 use rustc_hash::FxHashMap;
 
+use crate::LOOPS_KEY;
 use crate::json::Json;
 
 /// Extensions whose syntax is not read here, in the model and in properties. Where one is
@@ -32,6 +33,7 @@ const MODEL_KEYS: &[&str] = &[
     "properties",
     "functions",
     "datatypes",
+    LOOPS_KEY,
 ];
 
 /// The positions of the names of one kind of thing.
@@ -70,32 +72,51 @@ pub(crate) fn model(json: &Json) -> Result<Model> {
     let features = json.list("features", Json::string)?;
     let declared =
         |known: &[&str]| features.iter().copied().find(|feature| known.contains(feature));
-    contents(json, declared(&PROPERTY_FEATURES)).map_err(|error| match declared(&MODEL_FEATURES) {
-        Some(feature) if !error.spares_model() => {
-            Error::unsupported(format!("{} ({error})", refused(feature)))
+    let model = contents(json, declared(&PROPERTY_FEATURES));
+    let skipped = json.skipped_keys();
+    match (model, declared(&MODEL_FEATURES), skipped.first()) {
+        (Err(error), Some(feature), _) if !error.spares_model() => {
+            Err(Error::unsupported(format!("{} ({error})", refused(feature))))
         }
-        _ => error,
-    })
+        (Ok(_), Some(feature), Some(key)) => {
+            Err(Error::unsupported(format!("{} (unknown key {})", refused(feature), quoted(key))))
+        }
+        (Ok(mut model), _, Some(_)) => {
+            let keys = listed(skipped.into_iter().map(quoted));
+            model.warnings.push(format!("keys that JANI does not have ({keys}) are skipped"));
+            Ok(model)
+        }
+        (model, ..) => model,
+    }
 }
 
 /// `extension` is a declared feature that adds properties.
 fn contents(json: &Json, extension: Option<&str>) -> Result<Model> {
     let model_type = json.required("type", model_type)?;
-    json.only(MODEL_KEYS)?;
+    json.declaration(MODEL_KEYS)?;
     json.list("datatypes", |_| Err::<(), _>(refused("datatypes")))?;
     let action_names =
-        json.list("actions", |action| action.only(&["name"])?.required("name", Json::name))?;
+        json.list("actions", |action| action.declaration(&["name"])?.required("name", Json::name))?;
     let actions = Directory::new("action", "actions", action_names.iter())?;
     let automata = json.nonempty_list("automata", |json| automaton(json, &actions))?;
     let (elements, syncs) = json.required("system", |json| system(json, &automata, &actions))?;
     let properties = json.list("properties", |json| property::property(json, extension))?;
     Directory::new("property", "properties", properties.iter().map(|property| &property.name))?;
+    let name = json.optional("name", Json::name)?;
+    let mut warnings = Vec::new();
+    if name.is_none() {
+        warnings.push("the model has no name, so it gets that of its first automaton".into());
+    }
+    let mut edges = automata.iter().flat_map(|automaton| &automaton.edges);
+    if edges.any(|edge| edge.destinations.is_empty()) {
+        warnings.push("an edge has no destination; it is a fault if a run takes it".into());
+    }
     Ok(Model {
-        name: json.required("name", Json::name)?,
+        name: name.unwrap_or_else(|| automata[0].name.clone()),
         language: Language::Jani,
         model_type,
-        loops_in_deadlocks: false,
-        warnings: Vec::new(),
+        loops_in_deadlocks: json.optional(LOOPS_KEY, Json::bool)?.unwrap_or(false),
+        warnings,
         constants: json.list("constants", constant)?,
         declarations: declarations(json)?,
         actions: action_names,
@@ -187,7 +208,7 @@ fn value_type(json: &Json) -> Result<DeclaredType> {
 }
 
 fn constant(json: &Json) -> Result<Constant> {
-    json.only(&["name", "type", "value"])?;
+    json.declaration(&["name", "type", "value"])?;
     Ok(Constant {
         name: json.required("name", Json::name)?,
         ty: json.required("type", value_type)?,
@@ -197,7 +218,7 @@ fn constant(json: &Json) -> Result<Constant> {
 }
 
 fn variable(json: &Json) -> Result<Variable> {
-    json.only(&["name", "type", "initial-value", "transient"])?;
+    json.declaration(&["name", "type", "initial-value", "transient"])?;
     Ok(Variable {
         name: json.required("name", Json::name)?,
         ty: json.required("type", declared_type)?,
@@ -208,7 +229,7 @@ fn variable(json: &Json) -> Result<Variable> {
 }
 
 fn function(json: &Json) -> Result<Function> {
-    json.only(&["name", "type", "parameters", "body"])?;
+    json.declaration(&["name", "type", "parameters", "body"])?;
     let parameters = json.list("parameters", |json| {
         json.only(&["name", "type"])?;
         Ok((json.required("name", Json::name)?, json.required("type", declared_type)?))
@@ -223,7 +244,7 @@ fn function(json: &Json) -> Result<Function> {
 }
 
 fn automaton(json: &Json, actions: &Directory) -> Result<Automaton> {
-    json.only(&[
+    json.declaration(&[
         "name",
         "locations",
         "initial-locations",
@@ -252,7 +273,7 @@ fn ascending(mut positions: Vec<usize>) -> Vec<usize> {
 }
 
 fn location(json: &Json) -> Result<Location> {
-    json.only(&["name", "time-progress", "transient-values"])?;
+    json.declaration(&["name", "time-progress", "transient-values"])?;
     Ok(Location {
         name: json.required("name", Json::name)?,
         time_progress: json.optional("time-progress", wrapped)?,
@@ -263,7 +284,7 @@ fn location(json: &Json) -> Result<Location> {
 
 fn edge(json: &Json, locations: &Directory, actions: &Directory) -> Result<Edge> {
     json.optional("priority", |_| Err::<(), _>(refused("edge-priorities")))?;
-    json.only(&["location", "destinations", "action", "guard", "rate", "assignments"])?;
+    json.declaration(&["location", "destinations", "action", "guard", "rate", "assignments"])?;
     // Storm writes the rewards that all destinations share on the edge.
     let with_shared = |own: &Json| {
         let mut destination = destination(own, locations)?;
@@ -275,13 +296,13 @@ fn edge(json: &Json, locations: &Directory, actions: &Directory) -> Result<Edge>
         action: json.optional("action", |json| actions.find(json))?,
         guard: json.optional("guard", wrapped)?,
         rate: json.optional("rate", wrapped)?,
-        destinations: json.nonempty_list("destinations", with_shared)?,
+        destinations: json.required_list("destinations", with_shared)?,
         position: json.position(),
     })
 }
 
 fn destination(json: &Json, locations: &Directory) -> Result<Destination> {
-    json.only(&["location", "probability", "assignments"])?;
+    json.declaration(&["location", "probability", "assignments"])?;
     Ok(Destination {
         target: json.required("location", |json| locations.find(json))?,
         probability: json.optional("probability", wrapped)?,

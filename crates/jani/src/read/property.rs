@@ -1,34 +1,22 @@
 //! From JSON to syntax: the operators of properties.
 
-use jasmc_network::{Filter, Optimum};
+use jasmc_network::Optimum;
 use jasmc_syntax::*;
 
 use super::expression::{expression, operand, refused};
+use crate::FILTERS;
 use crate::json::Json;
-
-const FILTERS: [(&str, Filter); 10] = [
-    ("values", Filter::Values),
-    ("min", Filter::Min),
-    ("max", Filter::Max),
-    ("sum", Filter::Sum),
-    ("avg", Filter::Average),
-    ("argmin", Filter::ArgMin),
-    ("argmax", Filter::ArgMax),
-    ("∀", Filter::ForAll),
-    ("∃", Filter::Exists),
-    ("count", Filter::Count),
-];
 
 /// `extension` is a declared feature that may account for syntax that is not understood.
 pub(super) fn property(json: &Json, extension: Option<&str>) -> Result<Property> {
-    json.only(&["name", "expression"])?;
+    json.declaration(&["name", "expression"])?;
     let expression = match (json.required("expression", expression), extension) {
         (Ok(expression), _) => Ok(expression),
         (Err(error), _) if error.spares_model() => Err(Error::unsupported(error.cause())),
         (Err(error), Some(feature)) => {
             Err(Error::unsupported(format!("{} ({error})", refused(feature))))
         }
-        (Err(error), None) => return Err(error),
+        (Err(error), None) => Err(error),
     };
     Ok(Property { name: json.required("name", Json::name)?, expression })
 }

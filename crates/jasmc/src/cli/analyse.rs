@@ -70,12 +70,12 @@ pub(super) fn run(
 
 impl Display<'_> {
     fn analyse(&mut self, cluster: Option<&Cluster>) -> Result<Report, Error> {
-        let (path, request) = (self.flags.model.path()?, self.request);
-        let file = files::model_name(&path);
+        let (given, request) = (self.flags.model.files.clone(), self.request);
+        let file = files::model_name(&given.path()?);
         let supervisor = Supervisor::alone(self.host, request.timeout)?;
         let read = move || {
-            let contents = files::read_model_bytes(&path)?;
-            Ok::<_, Error>((Model::parse(&contents)?, contents))
+            let contents = given.read()?;
+            Ok::<_, Error>((contents.parse()?, contents))
         };
         let read =
             supervisor.run("reading the model", read, &mut |it| self.line.show(&it.to_string()))?;
@@ -88,8 +88,7 @@ impl Display<'_> {
             self.print(report.render(Format::Text).filter(|_| !self.flags.output.json));
             return Ok(report);
         };
-        let (model, contents) = read.map_err(|error| error.at(&file))?;
-        let model = model.named(&file);
+        let (model, contents) = read?;
         check_selection(&model, request)?;
         match cluster {
             Some(cluster) => cluster.brief(request, contents),
@@ -183,7 +182,7 @@ fn check_selection(model: &Model, request: &Request) -> Result<(), Error> {
     let selection = request.selection();
     let selected = model.select(&selection).map_err(|error| model.located(error))?.len();
     if selected == 0 {
-        return Err(model.located(Error::usage("the model has no properties; --formula gives one")));
+        return Err(model.located(Error::usage("the model has no properties; --formula gives one, and a file of them can follow the model")));
     }
     if request.keep_tilt && selected > 1 {
         return Err(Error::usage("--tilt-save writes one tilt; choose one property with --props"));

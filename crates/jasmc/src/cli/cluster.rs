@@ -10,8 +10,9 @@ use jasmc_io::terminal::catch_signals;
 use jasmc_io::{Error, ErrorKind};
 use serde::{Deserialize, Serialize};
 
+use crate::model::Files;
 use crate::supervisor::Host;
-use crate::{Analysis, Model, Request};
+use crate::{Analysis, Request};
 
 /// Where launchers put the number of processes. The first that is set counts: `mpirun` may itself
 /// run under `srun`.
@@ -31,7 +32,7 @@ struct Briefing {
     release: String,
     /// The [`Request`] as JSON, with its seed.
     request: String,
-    model: Vec<u8>,
+    model: Files,
 }
 
 /// Does `work` unless this is a rank besides 0, which helps until rank 0 has done it.
@@ -98,8 +99,8 @@ impl Cluster {
         });
     }
 
-    /// Has the other ranks begin the same analysis. `model` is its file.
-    pub fn brief(&self, request: &Request, model: Vec<u8>) {
+    /// Has the other ranks begin the same analysis.
+    pub fn brief(&self, request: &Request, model: Files) {
         if let Role::Leader(leader) = &self.rank.role {
             // Only rank 0 looks at the clock, and only it draws plots.
             let request = Request { timeout: None, plots: false, ..request.clone() };
@@ -131,7 +132,7 @@ impl Cluster {
         self.place(&mut host, request.threads);
         // A signal to this rank reaches its work by way of rank 0.
         host.interrupt = Arc::default();
-        match Analysis::with_request(&Model::parse(model)?, request).hosted(host).report() {
+        match Analysis::with_request(&model.parse()?, request).hosted(host).report() {
             Err(error) if error.kind() == ErrorKind::System => Err(error),
             _ => Ok(()),
         }

@@ -6,7 +6,7 @@ use jasmc_io::terminal::{self, Messages};
 use jasmc_io::values::one_of;
 
 use super::flags::{CompilerFlags, ModelFlags};
-use crate::{Analysis, Check, Model};
+use crate::{Analysis, Check};
 
 type Listing = fn(&Check) -> String;
 
@@ -25,7 +25,7 @@ pub(super) struct CheckFlags {
 pub(super) fn check(flags: &CheckFlags, messages: &mut Messages) -> Result<(), Error> {
     let mut request = flags.model.request()?;
     flags.compiler.apply(&mut request);
-    let model = Model::open(flags.model.path()?)?;
+    let model = flags.model.files.open()?;
     for (index, check) in Analysis::with_request(&model, request).check().enumerate() {
         let check = check?;
         check.warnings().for_each(|warning| messages.warning(&warning));

@@ -4,6 +4,7 @@
 mod analyse;
 mod cluster;
 mod command;
+mod convert;
 mod describe;
 mod flags;
 mod learn;
@@ -51,6 +52,7 @@ fn run(
         Command::Simulate(flags) => return analyse::run(&flags, cluster, host, messages),
         Command::Check(flags) => return describe::check(&flags, messages),
         Command::Trace(flags) => return trace::run(&flags, host, messages),
+        Command::Convert(flags) => return convert::run(&flags, messages),
         Command::Learn(flags) => return learn::run(&flags, messages),
         Command::Qvbs(flags) => {
             check_further_flags(&flags.further)?;

@@ -1,7 +1,7 @@
 //! Commands that a user can paste into a shell.
 
 use std::ffi::{OsStr, OsString};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::flags::ModelFlags;
 use crate::trace::SEARCH_SECONDS;
@@ -12,10 +12,10 @@ const PATIENCE: f64 = 100.0;
 
 /// The lines that follow the outcome's message, if it is about a fault in a run.
 pub(super) fn advice(outcome: &Outcome, flags: &ModelFlags, request: &Request) -> String {
-    let Some(model) = flags.path().ok().filter(|_| outcome.is_fault_in_a_run()) else {
+    let Some(files) = flags.files.paths().ok().filter(|_| outcome.is_fault_in_a_run()) else {
         return String::new();
     };
-    let words = command(words(outcome, &model, request));
+    let words = command(words(outcome, files, request));
     format!("\nThis shows a run that ends in a fault:\njasmc trace {words}")
 }
 
@@ -24,11 +24,13 @@ pub(super) fn command(words: impl IntoIterator<Item = OsString>) -> String {
     words.into_iter().map(|word| for_shell(&word)).collect::<Vec<_>>().join(" ")
 }
 
-fn words(outcome: &Outcome, model: &Path, request: &Request) -> Vec<OsString> {
+fn words(outcome: &Outcome, files: Vec<PathBuf>, request: &Request) -> Vec<OsString> {
     let (constants, property) = (outcome.constants(), outcome.property());
-    let is_flag = model.as_os_str().len() > 1 && model.to_string_lossy().starts_with('-');
-    let model = if is_flag { Path::new(".").join(model) } else { model.to_owned() };
-    let mut words = vec![model.into_os_string()];
+    let word = |path: PathBuf| {
+        let is_flag = path.as_os_str().len() > 1 && path.to_string_lossy().starts_with('-');
+        OsString::from(if is_flag { Path::new(".").join(path) } else { path })
+    };
+    let mut words: Vec<_> = files.into_iter().map(word).collect();
     let mut flag = |name: &str, value: &str| match value.starts_with('-') {
         true => words.push(format!("{name}={value}").into()),
         false => words.extend([name.into(), value.into()]),

@@ -13,7 +13,7 @@ use jasmc_network::printable;
 use super::flags::{CompilerFlags, ModelFlags, ReplayFlags, TimedFlags, TraceOutputFlags};
 use crate::report::text::{aligned, field};
 use crate::supervisor::Host;
-use crate::{Analysis, Find, Model, Trace};
+use crate::{Analysis, Find, Trace};
 
 #[derive(Args)]
 #[command(mut_arg("props", |it| it.help("The properties that a run follows, as \"a, b\" [default: none]")))]
@@ -95,15 +95,15 @@ pub(super) fn run(flags: &TraceFlags, host: Host, messages: &mut Messages) -> Re
     flags.replay.apply(&mut request)?;
     flags.timed.apply(&mut request);
     flags.compiler.apply(&mut request);
-    let path = flags.model.path()?;
-    let inputs: Vec<_> = flags.replay.file().into_iter().chain([path.clone()]).collect();
+    let inputs: Vec<_> =
+        flags.replay.file().into_iter().chain(flags.model.files.paths()?).collect();
     let file = flags.output.trace_file.as_deref();
     let file = file.map(|file| OutputFile::prepare(file, flags.overwrite, &inputs)).transpose()?;
     let mut fields = vec![field("Seed", seed)];
     let given = request.experiments.iter().filter(|constants| !constants.is_empty());
     fields.extend(given.map(|constants| field("Experiment", crate::constants::shown(constants))));
 
-    let (model, interrupt) = (Model::open(&path)?, host.interrupt.clone());
+    let (model, interrupt) = (flags.model.files.open()?, host.interrupt.clone());
     let mut traces = Analysis::with_request(&model, request).hosted(host).traces(&trace)?;
     traces.warnings().for_each(|warning| messages.warning(warning));
     terminal::catch_signals(&interrupt)?;

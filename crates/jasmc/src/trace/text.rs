@@ -130,7 +130,11 @@ impl<'a> Text<'a> {
             let instance = &self.network.instances[firing.instance];
             let edge = &instance.edges[firing.edge];
             let action = edge.action.map(|action| format!(" [{}]", self.network.actions[action]));
-            let number = edge.number.map_or("idle".to_owned(), |number| format!("edge {number}"));
+            let number = match (self.network.edge_line(firing.instance, firing.edge), edge.number) {
+                (Some(line), _) => format!("line {line}"),
+                (None, Some(number)) => format!("edge {number}"),
+                (None, None) => "idle".to_owned(),
+            };
             let destination = firing.destination.filter(|_| edge.destinations.len() > 1);
             let destination = destination.map(|destination| format!(" to {destination}"));
             let [action, destination] = [action, destination].map(Option::unwrap_or_default);

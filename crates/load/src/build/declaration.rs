@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::array::{Operand, Shape, Sort, Storage};
 use super::scope::{Binding, Names, Scope};
+use super::warning::Liberty;
 use super::{Builder, missing, too_large};
 
 /// The values that a bounded type allows.
@@ -72,6 +73,13 @@ impl<'m> Builder<'m> {
         })
     }
 
+    pub(super) fn declare_formula_constants(&mut self) {
+        for &(name, value) in &self.given.in_formulas {
+            let operand = Operand::Scalar(self.arena().constant(value));
+            self.globals.values.insert(name, Binding::Constant(operand));
+        }
+    }
+
     fn declare_location(&mut self, instance: usize) -> Result<()> {
         let automaton = self.automaton(instance);
         let count = automaton.locations.len();
@@ -118,8 +126,14 @@ impl<'m> Builder<'m> {
     }
 
     fn bind(&mut self, name: &'m str, owner: Option<usize>, binding: Binding) -> Result<()> {
-        if self.binding(name, owner).is_some() {
-            return Err(Error::model(format!("the name {} is declared twice", quoted(name))));
+        match self.binding(name, owner) {
+            None => {}
+            Some(Binding::Constant(_) | Binding::Missing(_)) if owner.is_some() => {
+                self.allow(Liberty::HiddenConstant, name);
+            }
+            Some(_) => {
+                return Err(Error::model(format!("the name {} is declared twice", quoted(name))));
+            }
         }
         let names = owner.map_or(&mut self.globals, |instance| &mut self.locals[instance]);
         names.values.insert(name, binding);
@@ -141,7 +155,7 @@ impl<'m> Builder<'m> {
     fn constant_operand(&mut self, constant: &Constant) -> Result<Option<Operand>> {
         let bounds = self.bounds(&constant.ty)?;
         let Some(expression) = &constant.value else {
-            let Some(&value) = self.given.get(&*constant.name) else { return Ok(None) };
+            let Some(&value) = self.given.open.get(&*constant.name) else { return Ok(None) };
             let checked = bounds.check(value, &constant.name);
             checked.map_err(|error| error.with_kind(ErrorKind::GivenConstant))?;
             return Ok(Some(Operand::Scalar(self.arena().constant(value))));

@@ -6,7 +6,7 @@ use jasmc_network::{
     Assignment, Binary, Destination, Edge, Expr, Expressions, ModelType, Node, Target, Type, Unary,
     Value, VarId, VariableKind, quoted,
 };
-use jasmc_syntax::{self as syntax, Context, Error, Expression, Kind, Result};
+use jasmc_syntax::{self as syntax, Context, Error, Kind, Result};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Builder;
@@ -90,6 +90,10 @@ impl Builder<'_> {
             let destination = self.destination(destination, instance, edge.source);
             destinations.push(destination.item("destinations", index)?);
         }
+        if destinations.is_empty() {
+            let probability = self.arena().fail("an edge without a destination", Type::Real);
+            destinations.push(Destination { probability, assignments: Vec::new() });
+        }
         Ok(Edge { number: Some(number), action: edge.action, guard, rate, destinations })
     }
 
@@ -165,7 +169,7 @@ impl Builder<'_> {
         scope: &mut Scope<'e>,
         out: &mut Vec<Assignment>,
     ) -> Result<()> {
-        let (name, cells) = self.written_variable(&assignment.target, scope).key("ref")?;
+        let (name, cells) = self.written_variable(assignment, scope).key("ref")?;
         let target = self.operand(&assignment.target, scope).key("ref")?;
         let sort = self.sort(target);
         let value = match &assignment.value.kind {
@@ -202,13 +206,10 @@ impl Builder<'_> {
     /// The name and the scalars of the variable that a `ref` is, or is a part of.
     fn written_variable<'e>(
         &self,
-        mut target: &'e Expression,
+        assignment: &'e syntax::Assignment,
         scope: &Scope,
     ) -> Result<(&'e str, Range<u32>)> {
-        while let Kind::Access(parts) = &target.kind {
-            target = &parts[0];
-        }
-        let Kind::Name(name) = &target.kind else {
+        let Some(name) = assignment.variable() else {
             return Err(Error::model("expected a variable or an element of one"));
         };
         match self.binding(name, scope.instance) {

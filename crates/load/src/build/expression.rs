@@ -79,7 +79,6 @@ impl Builder<'_> {
                 Some(kind) => self.property_leaf(&kind, scope),
                 None => return self.resolve(name, scope),
             },
-            Kind::Unsupported(reason) => Err(Error::unsupported(*reason)),
             Kind::Ite(parts) => return self.conditional(parts, scope),
             Kind::Access(parts) => return self.access(parts, scope),
             Kind::Literal(elements) => return self.literal(elements, scope),
@@ -103,7 +102,7 @@ impl Builder<'_> {
         built_in_label(name).filter(|_| self.binding(name, None).is_none())
     }
 
-    fn property_leaf(&mut self, kind: &Kind, scope: &Scope) -> Result<Expr> {
+    pub(super) fn property_leaf(&mut self, kind: &Kind, scope: &Scope) -> Result<Expr> {
         match kind {
             _ if scope.place != Place::Property => {
                 Err(Error::model("this operator can only stand in a property"))

@@ -1,13 +1,14 @@
 //! Calls of functions: inlined where that is possible and cheap.
 
-use jasmc_network::{Expr, Function, FunctionId, Network, Node, quoted};
+use jasmc_network::{Binary, Expr, Function, FunctionId, Network, Node, Type, quoted};
 use jasmc_syntax::limits::MAX_INLINING;
-use jasmc_syntax::{self as syntax, Context, DeclaredType, Error, Expression, Result};
+use jasmc_syntax::{self as syntax, Context, DeclaredType, Error, Expression, Infix, Kind, Result};
 use rustc_hash::FxHashMap;
 
 use super::Builder;
 use super::array::{Operand, Shape, Sort};
 use super::scope::Scope;
+use super::warning::Liberty;
 
 #[derive(Default)]
 pub(super) struct Functions<'m> {
@@ -143,10 +144,33 @@ impl<'m> Builder<'m> {
                 scope.bound.insert(name, Some(self.range_checked(argument, ty, name)?));
             }
             let result = self.operand(&syntax.body, &mut scope)?;
+            if self.is_quotient_as_int(id, result) {
+                self.allow(Liberty::RealAsInt, &syntax.name);
+                return Ok(result);
+            }
             let result = self.convert(result, Sort::of(&syntax.result))?;
             self.range_checked(result, &syntax.result, &syntax.name)
         };
         work().step(|| format!("function {}", quoted(&syntax.name)))
+    }
+
+    /// Storm gives a quotient of ints the type int, but does not round it.
+    fn is_quotient_as_int(&self, id: usize, result: Operand) -> bool {
+        let syntax::Function { result: declared, body, .. } = self.functions.definitions[id].syntax;
+        let sorts = [Sort::of(declared), self.sort(result)];
+        let mut divides = false;
+        if sorts == [Type::Int, Type::Real].map(Sort::scalar)
+            && declared.lower.is_none()
+            && declared.upper.is_none()
+        {
+            body.walk(|node| {
+                divides |= matches!(
+                    node.kind,
+                    Kind::Binary(Infix::Plain(Binary::Divide), _) | Kind::Call(..)
+                );
+            });
+        }
+        divides
     }
 
     /// A scalar that is a fault outside the bounds of its type.
@@ -227,7 +251,9 @@ impl<'m> Builder<'m> {
             });
         let arguments: Vec<_> = arguments.collect();
         self.functions.versions.insert(key, function);
-        let body = self.body(id, &arguments).and_then(|body| self.scalar(body));
+        let body = self
+            .body(id, &arguments)
+            .and_then(|body| self.coerce(body, syntax.result.base.scalar()));
         if body.is_err() {
             // Whatever was built since may call the unfinished function.
             self.functions.versions.retain(|_, version| version.0 < function.0);

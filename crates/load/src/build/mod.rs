@@ -12,6 +12,8 @@ mod scope;
 mod transient;
 mod warning;
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use jasmc_network::{Binary, Expr, Expressions, Network, Type, quoted};
 use jasmc_syntax::limits::{MAX_EDGES, MAX_EXPANSION, MAX_EXPRESSIONS, MAX_FOLDING};
 use jasmc_syntax::{Automaton, Context, Declarations, Error, ErrorKind, Model, Property, Result};
@@ -21,7 +23,9 @@ use self::array::Arrays;
 use self::function::Functions;
 use self::scope::{Names, Scope};
 use self::transient::Transients;
+use self::warning::Liberty;
 use crate::constants::Given;
+use crate::sources::{Sources, in_formula};
 
 /// A network under construction. Each submodule adds the methods for one part of the language.
 struct Builder<'m> {
@@ -38,8 +42,8 @@ struct Builder<'m> {
     transients: Transients,
     /// What the operator `initial` stands for, once it is needed.
     initial: Option<Expr>,
-    /// Local variables that the file's properties read.
-    locals_read: Vec<String>,
+    /// The rules that the file breaks, each with the names involved.
+    liberties: BTreeMap<Liberty, BTreeSet<String>>,
     /// The number of samples and selections so far.
     sites: u32,
     /// What counts towards the limits.
@@ -49,27 +53,27 @@ struct Builder<'m> {
     property_size: u32,
 }
 
-/// The network of a model, whose properties are followed by the `formulas`.
-///
-/// A fault in a formula is an error that comes with the formula's name. A property that cannot be
-/// analysed holds the reason, as `describe` puts it.
-pub(crate) fn network<'f>(
+/// The network of a model, whose properties are followed by the `formulas`. An error has its place
+/// in the `sources` or in a formula.
+pub(crate) fn network(
     model: &Model,
     given: &Given,
-    formulas: &'f [Property],
-    describe: &dyn Fn(&Error) -> String,
-) -> std::result::Result<Network, (Error, Option<&'f str>)> {
+    formulas: &[Property],
+    sources: &Sources,
+) -> Result<Network> {
     let mut builder = Builder::new(model, given);
     builder.system().map_err(|error| match error.kind() {
-        ErrorKind::MissingConstant => (builder.missing_constants(), None),
-        _ => (error, None),
+        ErrorKind::MissingConstant => builder.missing_constants(),
+        _ => sources.locate(&error),
     })?;
-    builder.properties(describe).map_err(|error| (error, None))?;
+    builder.properties(sources);
     builder.add_warnings();
+    builder.declare_formula_constants();
     for formula in formulas {
-        builder.formula(formula).map_err(|error| (error, Some(&*formula.name)))?;
+        builder.formula(formula).map_err(|error| in_formula(&formula.name, &error))?;
     }
-    builder.check_unused_functions().map_err(|error| (error, None))
+    builder.network.edge_lines = sources.edge_lines(model);
+    builder.check_unused_functions().map_err(|error| sources.locate(&error))
 }
 
 impl<'m> Builder<'m> {
@@ -102,7 +106,7 @@ impl<'m> Builder<'m> {
             functions: Functions::default(),
             transients: Transients::default(),
             initial: None,
-            locals_read: Vec::new(),
+            liberties: BTreeMap::new(),
             sites: 0,
             work: 0,
             nesting: 0,
@@ -203,7 +207,7 @@ impl<'m> Builder<'m> {
     /// The error that names every open constant without a value.
     fn missing_constants(&self) -> Error {
         let open = self.model.open_constants().map(|constant| &*constant.name);
-        missing(open.filter(|name| !self.given.contains_key(name)))
+        missing(open.filter(|name| !self.given.open.contains_key(name)))
     }
 }
 

@@ -1,8 +1,8 @@
 //! What a measure asks of one run: path formulas, rewards and their bounds.
 
 use jasmc_network::{
-    Binary, Bound, Expr, Limit, Objective, PathFormula, Reward, Scale, Stop, Type, Unary, Until,
-    VarId, quoted,
+    Binary, Bound, Expr, Limit, Node, Objective, PathFormula, Reward, Scale, Stop, Type, Unary,
+    Until, VarId, quoted,
 };
 use jasmc_syntax::{
     self as syntax, Accumulate, Context, End, Error, Expectation, Expression, Infix, Interval,
@@ -67,13 +67,23 @@ impl Builder<'_> {
                 Ok(this.negation(operand))
             }
             (Kind::Binary(op, operands), _) => this.path_connective(*op, operands, outermost),
-            (_, Some(Operator::Next(operand))) => {
-                Ok(PathFormula::Next(this.path_formula(operand, outermost)?.into()))
-            }
+            (_, Some(Operator::Next(operand))) => this.next(operand, outermost),
             (_, Some(Operator::Path(path))) => this.nested_until(path, outermost),
-            (Kind::Unsupported(reason), _) => Err(Error::unsupported(*reason)),
             _ => Err(not_a_path()),
         })
+    }
+
+    /// An untimed model repeats a deadlock anyway. A CTMC does so only where it has PRISM's loops.
+    fn next(&mut self, operand: &Expression, outermost: bool) -> Result<PathFormula> {
+        let next = PathFormula::Next(self.path_formula(operand, outermost)?.into());
+        let model_type = self.model.model_type;
+        if !self.model.loops_in_deadlocks || !model_type.is_timed() || model_type.is_clocked() {
+            return Ok(next);
+        }
+        let deadlock = PathFormula::State(self.arena().intern(Node::Deadlock, Type::Bool));
+        let repeated =
+            PathFormula::And(deadlock.into(), self.path_formula(operand, outermost)?.into());
+        Ok(PathFormula::Or(repeated.into(), next.into()))
     }
 
     fn negation(&mut self, formula: PathFormula) -> PathFormula {

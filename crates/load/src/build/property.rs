@@ -2,6 +2,7 @@
 
 use jasmc_network::{
     Arithmetic, Binary, Filter, Objective, Optimum, Property, Query, Relation, Term, Type, Unary,
+    quoted,
 };
 use jasmc_syntax::limits::{MAX_PROPERTY_NESTING, MAX_PROPERTY_SIZE};
 use jasmc_syntax::{
@@ -10,35 +11,47 @@ use jasmc_syntax::{
 
 use super::scope::Scope;
 use super::{Builder, too_large};
+use crate::sources::Sources;
+
+/// The most faulty properties that a warning points to, which fill a screen.
+const MOST_FAULTS_SHOWN: usize = 5;
 
 /// A term, and whether its value is a truth value.
 type Typed = (Term, bool);
 
 impl Builder<'_> {
-    pub(super) fn properties(&mut self, describe: &dyn Fn(&Error) -> String) -> Result<()> {
+    /// A property that is faulty or cannot be analysed holds the reason, and leaves the others alone.
+    pub(super) fn properties(&mut self, sources: &Sources) {
+        let mut faults = 0;
         for (index, property) in self.model.properties.iter().enumerate() {
-            let query =
-                self.query_or_reason(property).named("properties", index, &property.name)?;
-            let query = query.map_err(|reason| describe(&reason));
+            let query = self.property(property).map_err(|error| {
+                if !error.spares_model() && faults < MOST_FAULTS_SHOWN {
+                    faults += 1;
+                    let error = error
+                        .clone()
+                        .within(format!("properties[{index}] {}", quoted(&property.name)));
+                    self.network.warnings.push(sources.locate(&error).to_string());
+                }
+                sources.describe(&error)
+            });
             self.network.properties.push(Property { name: property.name.to_string(), query });
         }
-        Ok(())
     }
 
+    /// A faulty formula is an error, and one that cannot be analysed holds the reason.
     pub(super) fn formula(&mut self, formula: &syntax::Property) -> Result<()> {
-        let query = self.query_or_reason(formula)?.map_err(|reason| reason.to_string());
+        let query = match self.property(formula) {
+            Err(error) if !error.spares_model() => return Err(error),
+            query => query.map_err(|reason| reason.cause().to_owned()),
+        };
         self.network.properties.push(Property { name: formula.name.to_string(), query });
         Ok(())
     }
 
-    /// The inner error says why a valid property cannot be analysed.
-    fn query_or_reason(&mut self, property: &syntax::Property) -> Result<Result<Query>> {
+    fn property(&mut self, property: &syntax::Property) -> Result<Query> {
         self.property_size = 0;
-        let expression = property.expression.as_ref().map_err(Error::clone);
-        match expression.and_then(|e| self.query(e).at(e.position)) {
-            Err(error) if !error.spares_model() => Err(error),
-            query => Ok(query),
-        }
+        let expression = property.expression.as_ref().map_err(Error::clone)?;
+        self.query(expression).at(expression.position)
     }
 
     fn query(&mut self, e: &Expression) -> Result<Query> {
@@ -98,13 +111,28 @@ impl Builder<'_> {
                 (term, true) => Ok((Term::Not(term.into()), true)),
                 _ => Err(Error::model("a negation takes a truth value, not a number")),
             },
+            Kind::Binary(op @ Infix::Plain(Binary::Equal | Binary::NotEqual), operands) => {
+                this.equation(*op, operands)
+            }
             Kind::Binary(op, operands) => {
                 let (left, right) = (this.term(&operands[0])?, this.term(&operands[1])?);
                 combine(*op, left, right, this.model.language)
             }
-            Kind::Unsupported(reason) => Err(Error::unsupported(*reason)),
             _ => Err(no_such_combination()),
         })
+    }
+
+    /// `a = b` or `a ≠ b`. Truth values are equal if both hold or neither does.
+    fn equation(&mut self, op: Infix, [a, b]: &[Expression; 2]) -> Result<Typed> {
+        let (left, right) = match (self.term(a)?, self.term(b)?) {
+            ((left, true), (right, true)) => (left, right),
+            (left, right) => return combine(op, left, right, self.model.language),
+        };
+        // Each use of an operand is built anew, so that it counts towards the size.
+        let mut not = |e| Ok(Box::new(Term::Not(self.term(e)?.0.into())));
+        let neither = Term::And(not(a)?, not(b)?);
+        let equal = Term::Or(Term::And(left.into(), right.into()).into(), neither.into());
+        Ok((if op == Infix::Plain(Binary::Equal) { equal } else { Term::Not(equal.into()) }, true))
     }
 
     fn measure(&mut self, operator: &Operator) -> Result<Typed> {
@@ -178,7 +206,6 @@ fn combine(
         (Infix::Implies | Infix::Plain(Binary::And | Binary::Or), ..) => {
             Err(ill_typed("truth values"))
         }
-        (Infix::Plain(Binary::Equal | Binary::NotEqual), true, true) => Err(no_such_combination()),
         (_, true, _) | (_, _, true) => Err(ill_typed("numbers")),
         (Infix::Greater, ..) => compare(Relation::Greater, left, right),
         (Infix::GreaterOrEqual, ..) => compare(Relation::GreaterOrEqual, left, right),

@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use jasmc_network::quoted;
-use jasmc_syntax::{Error, Result};
+use jasmc_syntax::{Error, Result, built_in_label};
 use rustc_hash::FxHashMap;
 
 use super::Builder;
 use super::array::Operand;
+use super::warning::Liberty;
 
 /// What the model or one instance declares.
 #[derive(Default)]
@@ -101,15 +102,15 @@ impl<'m> Builder<'m> {
         })
     }
 
-    /// A property can also name a local variable that one instance has, `instance.variable` and
-    /// `instance.location`.
+    /// A property can also name a local variable that one instance has, `instance.variable`,
+    /// `instance.location`, and a built-in label as Storm exports it.
     fn resolve_in_property(&mut self, name: &str, scope: &Scope) -> Result<Operand> {
         self.charge(self.locals.len())?;
         let owners: Vec<_> = self.owners(name).take(2).collect();
         let qualified = |at: usize| quoted(&format!("{}.{name}", self.network.instances[at].name));
         match owners[..] {
             [(_, operand)] => {
-                self.locals_read.push(name.to_owned());
+                self.allow(Liberty::LocalInProperty, name);
                 Ok(operand)
             }
             [(first, _), (second, _)] => Err(Error::model(format!(
@@ -118,7 +119,14 @@ impl<'m> Builder<'m> {
                 qualified(first),
                 qualified(second),
             ))),
-            _ => self.resolve_qualified(name).ok_or_else(|| self.unknown_name(name, scope)),
+            _ => match (self.resolve_qualified(name), built_in_label(name)) {
+                (Some(operand), _) => Ok(operand),
+                (None, Some(label)) => {
+                    self.allow(Liberty::BareLabel, name);
+                    self.property_leaf(&label, scope).map(Operand::Scalar)
+                }
+                (None, None) => Err(self.unknown_name(name, scope)),
+            },
         }
     }
 
@@ -144,6 +152,15 @@ impl<'m> Builder<'m> {
             return Error::model(format!(
                 "the constant {} is used before it is declared",
                 quoted(name)
+            ));
+        }
+        // Converters put such a word before a name that is taken.
+        let renamed = ["label", "reward"].map(|kind| format!("{kind}_{name}"));
+        if let Some(renamed) = renamed.iter().find(|it| self.binding(it, None).is_some()) {
+            return Error::model(format!(
+                "unknown name {}; did you mean {}?",
+                quoted(name),
+                quoted(renamed)
             ));
         }
         let declared = self.visible(scope.instance).flat_map(|names| names.values.keys());

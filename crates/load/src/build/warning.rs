@@ -1,33 +1,59 @@
-//! Warnings for files whose literal meaning is probably not the intended one. FIG's exports of
-//! stochastic automata have all of these flaws.
+//! Warnings for files that break a rule of JANI, or whose literal meaning is probably not the
+//! intended one, as with FIG's exports of stochastic automata.
 
 use std::collections::BTreeSet;
+use std::mem;
 
 use jasmc_network::{
     Binary, Expr, Expressions, ModelType, Network, Node, RewriteMemo, Target, Value, VarId,
     VariableKind, quoted,
 };
+use jasmc_syntax::listed;
 use rustc_hash::FxHashSet;
 
 use super::Builder;
 
-/// The most names that one warning lists.
-const LISTED: usize = 8;
+/// A rule of JANI that files break in a way whose meaning is clear.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Liberty {
+    LocalInProperty,
+    HiddenConstant,
+    RealAsInt,
+    BareLabel,
+}
 
-fn list(names: &BTreeSet<String>) -> String {
-    let shown: Vec<_> = names.iter().take(LISTED).map(String::as_str).collect();
-    shown.join(", ") + if names.len() > LISTED { ", …" } else { "" }
+impl Liberty {
+    fn warning(self, names: String) -> String {
+        match self {
+            Self::LocalInProperty => format!(
+                "properties read local variables ({names}), which JANI does not allow; each is \
+                 taken from the one instance that has it"
+            ),
+            Self::HiddenConstant => format!(
+                "local variables ({names}) have the names of constants, which JANI does not allow; \
+                 in its automaton the variable is meant"
+            ),
+            Self::RealAsInt => format!(
+                "functions ({names}) are declared as int but divide, as in Storm's exports; their \
+                 values are taken as reals"
+            ),
+            Self::BareLabel => format!(
+                "properties use names ({names}) that the model does not declare; they are taken \
+                 for the built-in labels"
+            ),
+        }
+    }
 }
 
 impl Builder<'_> {
+    pub(super) fn allow(&mut self, liberty: Liberty, name: &str) {
+        self.liberties.entry(liberty).or_default().insert(quoted(name));
+    }
+
     pub(super) fn add_warnings(&mut self) {
-        let locals = self.locals_read.iter().map(|name| quoted(name)).collect();
-        self.warn(&locals, |names| {
-            format!(
-                "properties read local variables ({names}), which JANI does not allow; each is \
-                 taken from the one instance that has it"
-            )
-        });
+        for (liberty, names) in mem::take(&mut self.liberties) {
+            self.warn(&names, |names| liberty.warning(names));
+        }
         if self.model.model_type != ModelType::Sta {
             return;
         }
@@ -50,7 +76,7 @@ impl Builder<'_> {
 
     fn warn(&mut self, names: &BTreeSet<String>, text: impl FnOnce(String) -> String) {
         if !names.is_empty() {
-            self.network.warnings.push(text(list(names)));
+            self.network.warnings.push(text(listed(names.iter().cloned())));
         }
     }
 }

@@ -9,6 +9,8 @@ fn an_error_names_the_place_and_the_identifier() {
         model.guard("lvel").error(),
         "automata[0] \"A\", edges[0].guard: unknown name \"lvel\"; did you mean \"level\"?"
     );
+    let renamed = Model::new("dtmc").add("variables", variable("label_down", "bool", true));
+    renamed.guard("down").refuses("did you mean \"label_down\"?");
     Model::new("dtmc").guard("a\x1b[2J\n").refuses(r#"unknown name "a\u{1b}[2J\n""#);
 }
 
@@ -56,6 +58,33 @@ fn static_faults_are_refused() {
         .add("variables", transient("t", "bool", true))
         .set("", "restrict-initial", json!({"exp": "t"}))
         .refuses("\"t\" cannot be read here");
+}
+
+#[test]
+fn what_other_tools_accept_gives_a_warning() {
+    let dtmc = || Model::new("dtmc");
+    let constant = json!({"name": "c", "type": "bool", "value": true});
+    let hidden =
+        dtmc().add("constants", constant).push(AUTOMATON, "variables", variable("c", "int", 0));
+    let quotient = dtmc().add("functions", function("f", "int", json!({}), op("/", "x", 2)));
+    let property = json!({"name": "p", "expression": unary("Pmax", unary("F", "deadlock"))});
+    for (model, warning, guard) in [
+        (dtmc().set("", "name", Json::Null), "has no name", "true"),
+        (dtmc().set("/variables/0", "accumulator", true), "(\"accumulator\") are skipped", "true"),
+        (dtmc().set(EDGE, "destinations", json!([])), "no destination", "true"),
+        (hidden.guard(op("=", "c", 1)), "(\"c\") have the names of constants", "A.c=1"),
+        (quotient.guard(op("<", call("f", json!([])), 1)), "(\"f\") are declared as int", "x/2<1"),
+        (
+            dtmc().add("properties", property),
+            "(\"deadlock\") that the model does not declare",
+            "true",
+        ),
+    ] {
+        let network = model.load();
+        assert!(network.warnings.concat().contains(warning), "{:?}", network.warnings);
+        assert_eq!(network.show(network.instances[0].edges[0].guard), guard);
+    }
+    dtmc().set(DESTINATION, "guard", json!({"exp": false})).refuses("unknown key \"guard\"");
 }
 
 #[test]

@@ -26,7 +26,9 @@ fn encodings_and_line_ends_make_no_difference() {
 #[test]
 fn other_files_get_a_message_that_names_the_cause() {
     for (bytes, cause) in [
-        (&b"// a process\ndtmc\nmodule m\n x: bool;\nendmodule"[..], "storm-conv"),
+        (&b"P=? [F done]"[..], "give the model first"),
+        (b"// a process\n{\"a\": 1}", "not a JANI model"),
+        (b"<html>", "neither JANI"),
         (b"action put;\nprocess Sender() { put }", "modest moconv"),
         (b" \n", "the file is empty"),
         (b"\x1f\x8b\x08", "compressed"),

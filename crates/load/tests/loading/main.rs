@@ -4,6 +4,8 @@ mod errors;
 mod expressions;
 mod files;
 mod formulas;
+mod fuzz;
+mod prism;
 mod properties;
 mod structure;
 

@@ -190,11 +190,20 @@ fn a_valid_property_that_does_not_fit_spares_the_model() {
 }
 
 #[test]
-fn a_faulty_property_is_an_error() {
+fn a_faulty_property_holds_its_fault_and_gives_a_warning() {
     let timed = json!({"op": "F", "exp": "a", "time-bounds": {"upper": 1}});
-    filtered("dtmc", "values", unary("Pmax", timed)).refuses("dtmc cannot have time bounds");
-    filtered("dtmc", "values", unary("Pmax", unary("F", "c")))
-        .refuses("properties[0] \"p\": unknown name \"c\"");
-    filtered("dtmc", "count", unary("Pmax", unary("F", "a"))).refuses("takes truth values");
-    filtered("dtmc", "values", unary("F", "a")).refuses("inside a probability");
+    for (fun, values, fault) in [
+        ("values", unary("Pmax", timed), "dtmc cannot have time bounds"),
+        ("values", unary("Pmax", unary("F", "c")), "unknown name \"c\""),
+        ("values", json!({"op": "Qmax"}), "unknown operator \"Qmax\""),
+        ("count", unary("Pmax", unary("F", "a")), "takes truth values"),
+        ("values", unary("F", "a"), "inside a probability"),
+    ] {
+        let model = filtered("dtmc", fun, values);
+        let network = model.add("properties", json!({"name": "q", "expression": "x"})).load();
+        assert!(network.properties[0].query.as_ref().unwrap_err().contains(fault), "{fault}");
+        let warning = network.warnings.concat();
+        assert!(warning.starts_with("properties[0] \"p\"") && warning.contains(fault), "{warning}");
+        assert_eq!(show_query(&network), "x");
+    }
 }

@@ -36,7 +36,11 @@ pub(super) fn find() -> Found {
 impl Adapter for Jasmc {
     fn command(&self, job: &Job) -> Result<Command, Refusal> {
         let mut command = Command::new(&self.0);
-        command.arg(&job.case.path).arg("--json").args(job.simulation_flags());
+        match job.settings.originals {
+            true => command.args(job.prism_files()?),
+            false => command.arg(&job.case.path),
+        };
+        command.arg("--json").args(job.simulation_flags());
         command.args(&job.settings.further);
         Ok(command)
     }

@@ -6,7 +6,7 @@ mod prism;
 mod storm;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -33,6 +33,8 @@ pub(crate) struct Settings {
     pub threads: usize,
     /// Further flags for jasmc.
     pub further: Vec<String>,
+    /// Whether jasmc reads the PRISM files.
+    pub originals: bool,
 }
 
 /// One attempt at a case.
@@ -109,12 +111,15 @@ impl Settings {
 
     /// All settings, as older files have them for every tool. The further flags are jasmc's alone.
     pub fn describe_in_full(&self, tool: Tool) -> String {
-        let Self { timeout, memory, width, confidence, seed, threads, further } = self;
+        let Self { timeout, memory, width, confidence, seed, threads, further, originals } = self;
         let timeout = timeout.as_secs_f64();
         let mut text = format!(
             "timeout {timeout} s, memory {memory} MiB, width {width}, confidence {confidence}, \
              seed {seed}, threads {threads}"
         );
+        if tool == Tool::Jasmc && *originals {
+            text += ", originals";
+        }
         if tool == Tool::Jasmc && !further.is_empty() {
             text += &format!(", flags {}", further.join(" "));
         }
@@ -123,6 +128,12 @@ impl Settings {
 }
 
 impl Job<'_> {
+    /// The model and its properties in PRISM's languages.
+    fn prism_files(&self) -> Result<&[PathBuf; 2], Refusal> {
+        let files = self.case.prism.as_ref().filter(|files| files.iter().all(|it| it.is_file()));
+        files.ok_or_else(|| (Status::Unsupported, "the set has no PRISM files for it".into()))
+    }
+
     /// The flag with the constants as its value, if there are any.
     fn constants<'a>(&'a self, flag: &'a str) -> impl Iterator<Item = &'a str> {
         let constants = self.case.key.constants.as_str();

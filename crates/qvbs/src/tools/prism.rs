@@ -18,11 +18,9 @@ pub(super) fn find(version: AskVersion) -> Found {
 
 impl Adapter for Prism {
     fn command(&self, job: &Job) -> Result<Command, Refusal> {
-        let files = job.case.prism.as_ref().filter(|files| files.iter().all(|it| it.is_file()));
-        let lacking = || (Status::Unsupported, "the set has no PRISM files for it".into());
         let memory = format!("{}m", job.settings.memory);
         let mut command = Command::new("prism");
-        command.args(files.ok_or_else(lacking)?).args(["-prop", &job.case.key.property]);
+        command.args(job.prism_files()?).args(["-prop", &job.case.key.property]);
         command.args(job.constants("-const")).args([
             "-javamaxmem",
             &memory,

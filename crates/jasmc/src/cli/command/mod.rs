@@ -1,5 +1,6 @@
 //! The commands, and how the words of a call are read.
 
+mod foreign;
 mod refused;
 mod words;
 
@@ -12,6 +13,7 @@ use super::flags::AnalyseFlags;
 const EXAMPLES: &str = "\
 Examples:
   jasmc model.jani -E N=40,K=4
+  jasmc model.prism model.props -E N=16
   jasmc model.jani --props failure --width 0.05 --relative-width --conf 0.99
   jasmc model.jani -E N=10:10:50 --timeout 60 --json
   jasmc model.jani --formula 'P>=0.9 [F<=25 done]' --statistics SPRT
@@ -24,7 +26,7 @@ Exit codes:
   1  a fault in the model, or an unsupported property
   2  a wrong call";
 
-/// A statistical model checker for JANI models
+/// A statistical model checker for JANI and PRISM models
 #[derive(Parser)]
 #[command(name = "jasmc", bin_name = "jasmc", version, after_help = EXAMPLES, max_term_width = 100)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]
@@ -48,6 +50,8 @@ pub(super) enum Command {
     Check(super::describe::CheckFlags),
     /// Show runs step by step, or search for one with a certain end
     Trace(Box<super::trace::TraceFlags>),
+    /// Write a model and its properties as standard JANI
+    Convert(super::convert::ConvertFlags),
     /// Fit a CTMC to timed traces, and write it as JANI
     Learn(super::learn::LearnFlags),
     /// Run the Quantitative Verification Benchmark Set, alone or beside other model checkers
@@ -72,6 +76,7 @@ pub(super) fn grammar() -> clap::Command {
 pub(super) fn parse(words: Vec<OsString>) -> Result<Command, clap::Error> {
     let mut grammar = grammar().no_binary_name(true);
     let words = words::normalise(words, &grammar);
+    refused::foreign_flags(&words, &grammar)?;
     let is_output = |word: &&OsString| {
         word.to_str().is_some_and(|it| it.starts_with("-O") || it.starts_with("--output"))
     };

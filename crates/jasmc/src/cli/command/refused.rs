@@ -6,6 +6,32 @@ use clap::error::{ContextKind, ErrorKind};
 
 use jasmc_load::suggestion;
 
+use super::foreign;
+
+/// Refuses the flags of PRISM and Storm before clap can take `-const` for `-c onst`.
+pub(super) fn foreign_flags(
+    words: &[OsString],
+    grammar: &clap::Command,
+) -> Result<(), clap::Error> {
+    let command = words.first().and_then(|first| grammar.find_subcommand(first)).unwrap_or(grammar);
+    let names = command.get_arguments().filter_map(clap::Arg::get_long_and_visible_aliases);
+    let own: Vec<_> = names.flatten().map(|name| format!("--{name}")).collect();
+    let flags = words.iter().take_while(|word| *word != "--").filter_map(|word| word.to_str());
+    let flags = flags
+        .filter_map(|word| word.split('=').next())
+        .filter(|flag| own.iter().all(|it| it != flag));
+    let lines: Vec<_> = flags
+        .filter_map(|flag| {
+            Some(format!("{flag} is a flag of PRISM or Storm; {}\n", foreign::advice(flag)?))
+        })
+        .collect();
+    if lines.is_empty() {
+        Ok(())
+    } else {
+        Err(clap::Error::raw(ErrorKind::UnknownArgument, lines.join("       ")))
+    }
+}
+
 /// Words the error anew if it is about a flag or a command that does not exist.
 pub(super) fn explain(
     error: clap::Error,
@@ -53,5 +79,7 @@ fn stray_word(word: &str, first: &str, grammar: &clap::Command) -> String {
             return format!("there is no command {first:?}{hint}");
         }
     }
-    format!("unexpected word {word:?}: jasmc takes one model, and a value with spaces needs quotes")
+    format!(
+        "unexpected word {word:?}: jasmc takes one model and one file of properties, and a value with spaces needs quotes"
+    )
 }

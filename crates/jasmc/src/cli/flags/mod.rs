@@ -18,7 +18,7 @@ use clap::Args;
 use jasmc_io::Error;
 
 pub(super) use self::execution::{CompilerFlags, ExecutionFlags};
-pub(super) use self::model::ModelFlags;
+pub(super) use self::model::{FileFlags, ModelFlags};
 pub(super) use self::output::{OutputFlags, TraceOutputFlags};
 pub(super) use self::search::ReplayFlags;
 use self::search::SearchFlags;
@@ -61,9 +61,8 @@ impl AnalyseFlags {
 
     /// The files that are read.
     pub fn inputs(&self) -> Result<Vec<PathBuf>, Error> {
-        let paths =
-            [Some(self.model.path()?), self.search.replay.file(), self.tilt.tilt_load.clone()];
-        Ok(paths.into_iter().flatten().collect())
+        let others = [self.search.replay.file(), self.tilt.tilt_load.clone()];
+        Ok(self.model.files.paths()?.into_iter().chain(others.into_iter().flatten()).collect())
     }
 
     pub fn request(&self) -> Result<Request, Error> {

@@ -6,18 +6,29 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueHint};
 use jasmc_io::Error;
 
-use crate::Request;
+use crate::model::Files;
+use crate::{Model, Request};
 
 /// The variable that names a local copy of the benchmark set.
 const BENCHMARK_SET: &str = "JASMC_QVBS";
 
-#[derive(Args)]
-#[command(next_help_heading = "Model and properties")]
-pub(in crate::cli) struct ModelFlags {
-    /// A JANI file, which may be packed with gzip, or - for standard input
+#[derive(Args, Clone)]
+pub(in crate::cli) struct FileFlags {
+    /// A model in JANI or the PRISM language, which may be packed with gzip, or - for standard input
     #[arg(value_name = "MODEL", required = true, value_hint = ValueHint::FilePath)]
     #[arg(help_heading = None)]
     model: Option<PathBuf>,
+
+    /// A file of properties in PRISM's notation, in place of the model's own
+    #[arg(value_name = "PROPERTIES", value_hint = ValueHint::FilePath, help_heading = None)]
+    properties: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Model and properties")]
+pub(in crate::cli) struct ModelFlags {
+    #[command(flatten)]
+    pub files: FileFlags,
 
     /// Has no effect, and is accepted for scripts written for modes: a model's content tells its format
     #[arg(short = 'I', value_name = "FORMAT", ignore_case = true, hide = true)]
@@ -29,7 +40,7 @@ pub(in crate::cli) struct ModelFlags {
     #[arg(short = 'E', long = "experiment", value_name = "CONSTANTS")]
     experiments: Vec<String>,
 
-    /// The properties to analyse, as "a, b" [default: all]
+    /// The properties to analyse, by name or position from 1, as "a, b" or "1, 3" [default: all]
     #[arg(long, value_name = "NAMES")]
     props: Vec<String>,
 
@@ -38,7 +49,7 @@ pub(in crate::cli) struct ModelFlags {
     formulas: Vec<String>,
 }
 
-impl ModelFlags {
+impl FileFlags {
     /// The model's file. `qcomp://NAME` stands for one in the local copy of the benchmark set.
     pub fn path(&self) -> Result<PathBuf, Error> {
         let given = self.model.as_deref().expect("clap requires the model");
@@ -54,6 +65,21 @@ impl ModelFlags {
             .map_err(|error| error.at(given.display()))
     }
 
+    /// The model's file, and that of the properties if there is one.
+    pub fn paths(&self) -> Result<Vec<PathBuf>, Error> {
+        Ok([self.path()?].into_iter().chain(self.properties.clone()).collect())
+    }
+
+    pub fn read(&self) -> Result<Files, Error> {
+        Files::read(&self.path()?, self.properties.as_deref())
+    }
+
+    pub fn open(&self) -> Result<Model, Error> {
+        self.read()?.parse()
+    }
+}
+
+impl ModelFlags {
     /// A request with the experiments and the properties.
     pub fn request(&self) -> Result<Request, Error> {
         let names = self.props.iter().flat_map(|list| list.split(',')).map(str::trim);
