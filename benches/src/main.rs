@@ -10,6 +10,7 @@ mod coverage;
 mod program;
 mod rare;
 mod ring;
+mod sampling;
 mod scaling;
 mod schedulers;
 mod speed;
@@ -44,6 +45,8 @@ enum Benchmark {
     Clocks(clocks::Flags),
     /// The cost of a hashed scheduler, and the values that searches reach on QComp's instances
     Schedulers(schedulers::Flags),
+    /// Table 4 and Figure 6 of the paper on modes, by sampling schedulers
+    Sampling(sampling::Flags),
     /// The time that each method takes on each rare event
     Rare(rare::Flags),
     /// How often the intervals of long-run averages and of splitting hold, and Adaptive's runs
@@ -69,6 +72,7 @@ fn main() -> Result<()> {
         Benchmark::Speed(flags) => speed::run(&program, &flags),
         Benchmark::Clocks(flags) => clocks::run(&program, &flags),
         Benchmark::Schedulers(flags) => schedulers::run(&program, &flags),
+        Benchmark::Sampling(flags) => sampling::run(&program, &flags),
         Benchmark::Rare(flags) => rare::run(&program, &flags),
         Benchmark::Coverage(flags) => coverage::run(&program, &flags),
         Benchmark::Cluster(flags) => cluster::run(&program, &flags),

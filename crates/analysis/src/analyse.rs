@@ -14,6 +14,7 @@ use crate::initial::InitialStates;
 use crate::interval::mirrored;
 use crate::plain::{self, Sharer};
 use crate::plan::{self, shares_runs};
+use crate::search::Recorder;
 use crate::term::PreparedTerm;
 use crate::{
     CdfPoint, NumericalUse, Outcome, Quantity, RareEstimate, Request, RunSettings, Status, Verdict,
@@ -100,7 +101,7 @@ fn analyse_all<'a>(
         estimation.executor = executor.share(1.0 / (properties.len() - position) as f64);
         estimation.executor.announce(&property.name);
         let shared = is_sharer[position].then(|| shared.next()).flatten();
-        outcomes.push(kept_or(&executor, || {
+        outcomes.push(kept_or(&executor, request.search.recorder.as_ref(), || {
             let distribution = wants_distribution
                 .then(|| distribution(network, &initial, property, request, &estimation));
             let outcome =
@@ -114,12 +115,24 @@ fn analyse_all<'a>(
 }
 
 /// The outcome of a property that a checkpoint holds, or else that of `analyse`.
-fn kept_or(executor: &Executor, analyse: impl FnOnce() -> Outcome) -> Outcome {
-    executor.recall("outcome").unwrap_or_else(|| {
+/// Its schedulers go to `recorder`. If they are wanted and were not kept, it is analysed again.
+fn kept_or(
+    executor: &Executor,
+    recorder: Option<&Recorder>,
+    analyse: impl FnOnce() -> Outcome,
+) -> Outcome {
+    let recalled = executor.recall("outcome").filter(|_| {
+        recorder.is_none_or(|it| executor.recall("schedulers").map(|kept| it.add(kept)).is_some())
+    });
+    recalled.unwrap_or_else(|| {
+        let earlier = recorder.map(Recorder::count);
         let outcome = analyse();
         // A result that time has cut short in any of its phases is not final.
         if outcome.status == Status::Done && executor.halted().is_none() {
             executor.keep_result("outcome", outcome.runs, &outcome);
+            if let Some((recorder, earlier)) = recorder.zip(earlier) {
+                executor.keep_together(|| executor.keep("schedulers", &recorder.since(earlier)));
+            }
         }
         outcome
     })

@@ -12,6 +12,7 @@ mod enclosure;
 pub mod estimator;
 mod evidence;
 mod filter;
+mod halving;
 pub mod initial;
 mod interval;
 pub mod long_run;

@@ -46,14 +46,8 @@ impl Request {
     /// The settings that the methods start from.
     pub fn run_settings(&self) -> RunSettings {
         let is_uniform = self.search.mode == crate::search::Mode::Uniform;
-        let (search, rare) = (self.search.clone(), self.rare.clone());
+        let rare = self.rare.clone();
         let memory = self.memory.unwrap_or(DEFAULT_MEMORY);
-        RunSettings {
-            memory,
-            timing: self.timed.timing(is_uniform),
-            search,
-            rare,
-            ..self.settings.clone()
-        }
+        RunSettings { memory, timing: self.timed.timing(is_uniform), rare, ..self.settings.clone() }
     }
 }

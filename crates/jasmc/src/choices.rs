@@ -129,6 +129,8 @@ choice! {
         EdgeWeights "Ranks" => Mode::Ranks,
         /// Schedulers that have a decision for each state.
         Table "Table" => Mode::Table,
+        /// Schedulers that look one step ahead at a learnt value function.
+        Lookahead "Lookahead" => Mode::Lookahead,
     }
 }
 

@@ -34,7 +34,7 @@ mod tilt;
 mod timing;
 mod weight;
 
-pub use clocked::{Abstracted, Abstraction, untimed};
+pub use clocked::{Abstracted, Abstraction, Waits, untimed};
 pub use code::Span;
 pub use fault::{FaultKind, FaultSites};
 pub use layout::{

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::Filtering;
 use crate::estimator::{Estimation, Failure};
+use crate::halving::halve;
 use crate::initial::Valuation;
 use crate::random::{Generator, generator};
 use crate::{Datum, Outcome, RunSettings};
@@ -135,17 +136,19 @@ impl Search<'_, '_, '_> {
 
     /// The best `keep` candidates, the best one first.
     fn halve(&mut self, mut field: Vec<Candidate>, keep: usize) -> Result<Vec<Candidate>, Failure> {
-        loop {
-            let runs = (self.level_runs() / field.len() as u64).max(1);
-            let complete = self.screen(&mut field, runs)?;
-            // After a halt, a few lucky runs must not displace a state that has proved itself.
-            let proven = |it: &Candidate| if complete { 0 } else { it.runs.max(1).ilog2() };
-            field.sort_by(|a, b| proven(b).cmp(&proven(a)).then(b.score().total_cmp(&a.score())));
-            field.truncate(if complete { keep.max(field.len() / 2) } else { keep });
-            if field.len() <= keep {
-                return Ok(field);
-            }
+        let merit = |a: &Candidate, b: &Candidate| a.score().total_cmp(&b.score());
+        let round = |field: &mut [Candidate]| {
+            self.screen(field, (self.level_runs() / field.len() as u64).max(1))
+        };
+        halve(&mut field, keep, merit, round)?;
+        // After a halt, a few lucky runs must not displace a state that has proved itself.
+        let proven = |it: &Candidate| it.runs.max(1).ilog2();
+        if field.len() > keep {
+            field.sort_by(|a, b| proven(b).cmp(&proven(a)).then(merit(b, a)));
+            field.truncate(keep);
         }
+        field.sort_by(|a, b| merit(b, a));
+        Ok(field)
     }
 
     /// Adds `runs` runs to each candidate, all on the same random numbers. False after a halt.

@@ -6,6 +6,7 @@ mod abstracted;
 mod forecast;
 mod lazy;
 mod scheduled;
+mod search;
 mod timed;
 mod tuning;
 mod turns;
@@ -26,7 +27,6 @@ use crate::range::value_range;
 use crate::rare::RareMethod;
 use crate::sampler::Sampler;
 use crate::search::Mode;
-use crate::search::Search;
 use crate::{NumericalUse, Request};
 
 /// The methods for a measure. `shared` has its plain runs, if other measures share them.
@@ -131,6 +131,7 @@ fn by_states(
         objective,
         settings,
         timed,
+        search: request.search.clone(),
     })?))
 }
 
@@ -143,11 +144,23 @@ fn by_runs(
 ) -> Result<Box<dyn Estimator>, Failure> {
     let settings = &request.run_settings();
     if network.model_type.is_clocked() {
-        return timed::estimator(network, optimum, objective, settings, request.timed);
+        return timed::estimator(
+            network,
+            optimum,
+            objective,
+            settings,
+            request.timed,
+            &request.search,
+        );
     }
     if !network.model_type.is_chain() {
-        let search = Box::new(Search::new(network, optimum, objective, settings)?);
-        return Ok(crate::rare::table_before(search, network, (optimum, objective), settings));
+        return Ok(Box::new(search::search(
+            network,
+            optimum,
+            objective,
+            settings,
+            &request.search,
+        )?));
     }
     if let Some(method) = settings.rare.method {
         return crate::rare::estimator(network, objective, method, settings);

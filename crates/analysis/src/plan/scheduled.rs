@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use jasmc_sim::{Abstracted, Abstraction, SchedulerClass};
 
+use super::search::search;
 use super::timed::Measure;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start};
 use crate::initial::Valuation;
-use crate::search::{Mode, Search};
+use crate::search::{Mode, SchedulerSearch, abstraction};
 use crate::timed::timelocks;
 use crate::{Datum, Outcome};
 
@@ -19,21 +20,22 @@ pub(super) struct Scheduled {
     measure: Measure,
     /// What is searched, or why it is the model itself.
     mdp: Result<Abstracted, Option<String>>,
-    search: Search,
+    search: SchedulerSearch,
 }
 
 impl Scheduled {
     pub fn new(measure: Measure) -> Result<Self, Failure> {
-        let Measure { network, optimum, objective, settings, timed } = &measure;
+        let Measure { network, optimum, objective, settings, timed, .. } = &measure;
         if timed.abstraction.is_none()
-            && (timed.class.is_some() || settings.search.mode == Mode::Uniform)
+            && (timed.class.is_some() || measure.search.mode == Mode::Uniform)
         {
             return Self::concrete(measure, None);
         }
-        match Abstracted::new(network, *optimum, objective, timed.abstraction, timed.delays) {
+        let kind = (timed.abstraction, timed.delays);
+        match abstraction(network, (*optimum, objective), kind, &measure.search) {
             Ok(mdp) => {
                 let network = Arc::new(mdp.network.clone());
-                let search = Search::new(&network, *optimum, &mdp.objective, settings)?;
+                let search = search(&network, *optimum, &mdp.objective, settings, &measure.search)?;
                 Ok(Self { measure, mdp: Ok(mdp), search })
             }
             Err(reason) => Self::concrete(measure, Some(reason.to_string())),
@@ -47,9 +49,14 @@ impl Scheduled {
             return Err(Failure::unsupported(reason));
         }
         settings.timing.refuse_choices = false;
-        settings.timing.forfeit =
-            (settings.search.mode != Mode::Uniform).then_some(measure.optimum);
-        let search = Search::new(&measure.network, measure.optimum, &measure.objective, &settings)?;
+        settings.timing.forfeit = (measure.search.mode != Mode::Uniform).then_some(measure.optimum);
+        let search = search(
+            &measure.network,
+            measure.optimum,
+            &measure.objective,
+            &settings,
+            &measure.search,
+        )?;
         Ok(Self { measure, mdp: Err(reason), search })
     }
 
@@ -58,7 +65,7 @@ impl Scheduled {
         let mut add = |label, name: &str| outcome.add_detail(label, Datum::Text(name.into()));
         match &self.mdp {
             Ok(mdp) => add("Abstraction", abstraction_name(mdp.abstraction)),
-            Err(_) if settings.search.mode == Mode::Uniform => {}
+            Err(_) if self.measure.search.mode == Mode::Uniform => {}
             Err(reason) => {
                 let class: SchedulerClass = settings.timing.class;
                 add("Scheduler class", &format!("{class:?}"));
@@ -85,8 +92,6 @@ impl Estimator for Scheduled {
         let timelocks = self.measure.timelocks(timelocks::Extent::LOOK, &look)?;
         let mut outcome = match (&self.mdp, estimation.start) {
             (Ok(mdp), Start::State(state)) => {
-                self.search.is_partial =
-                    !mdp.keeps_optimum || mdp.punishes_stalling && timelocks.is_some();
                 self.search.estimate(&estimation.clone().in_state(&mdp.start(state)))?
             }
             _ => self.search.estimate(estimation)?,

@@ -37,6 +37,7 @@ pub(super) struct Measure {
     pub objective: Objective,
     pub settings: RunSettings,
     pub timed: TimedSettings,
+    pub search: SearchSettings,
 }
 
 impl Measure {
@@ -85,11 +86,19 @@ pub(crate) fn estimator(
     objective: &Objective,
     settings: &RunSettings,
     timed: TimedSettings,
+    search: &SearchSettings,
 ) -> Result<Box<dyn Estimator>, Failure> {
     let (network, objective) = (Arc::clone(network), objective.clone());
-    let measure = Measure { network, optimum, objective, settings: settings.clone(), timed };
+    let measure = Measure {
+        network,
+        optimum,
+        objective,
+        settings: settings.clone(),
+        timed,
+        search: search.clone(),
+    };
     let TimedSettings { abstraction, class, .. } = timed;
-    let SearchSettings { mode, schedulers, round_runs, observed, replay, .. } = &settings.search;
+    let SearchSettings { mode, schedulers, round_runs, observed, replay, .. } = search;
     let names_a_search = *mode != Mode::Auto
         || schedulers.or(*round_runs).is_some()
         || observed.is_some()

@@ -16,8 +16,6 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective};
 use jasmc_sim::{Scheduler, Simulator, Task};
 
-pub(crate) use auto::{table_before, tries_table_first};
-pub(crate) use cross_entropy::table::{Budget, Table};
 pub use cross_entropy::{TiltKind, TiltSettings};
 pub use settings::*;
 pub use stopping::Stopping;

@@ -1,7 +1,10 @@
 //! Hashes that tell models and measures apart. They depend on the meaning, not on the file's form,
-//! and are part of the format of saved schedulers.
+//! and are part of the format of saved schedulers: no word or number that enters them may change.
 
-use jasmc_network::{Expr, Network, Node, Objective, Optimum, Scale, Stop, Target, Value};
+use jasmc_network::{
+    Binary, Bound, Expr, Limit, Network, Node, Objective, Optimum, PathFormula, Scale, Stop,
+    Target, Unary, Value,
+};
 use jasmc_numeric::derive_seed;
 use rustc_hash::FxHashMap;
 
@@ -42,11 +45,11 @@ impl<'a> Hasher<'a> {
             Node::Constant(_, cell) => (1, *cell),
             Node::Variable(id) => (2, id.0.into()),
             Node::Element { first, .. } => (3, first.0.into()),
-            Node::Unary(op, _) => (4, text(&format!("{op:?}"))),
-            Node::Binary(op, ..) => (5, text(&format!("{op:?}"))),
+            Node::Unary(op, _) => (4, text(&unary_word(*op))),
+            Node::Binary(op, ..) => (5, text(binary_word(*op))),
             Node::Call(function, _) => (6, function.0.into()),
             Node::Parameter(position) => (7, (*position).into()),
-            Node::Sample { distribution, .. } => (8, text(&format!("{distribution:?}"))),
+            Node::Sample { distribution, .. } => (8, text(distribution.name())),
             Node::Derivative(id) => (9, id.0.into()),
             Node::Ite(..) => (10, 0),
             _ => (0, 0),
@@ -100,7 +103,7 @@ pub(super) fn of_measure(network: &Network, optimum: Optimum, objective: &Object
         Objective::Cumulative(_, stop) => (2, &[][..], stop),
         Objective::Instantaneous(_, stop) => (3, &[][..], stop),
         Objective::LongRun(_) => (4, &[][..], &Stop::Never),
-        Objective::Formula(formula) => (shape(&format!("{formula:?}")), &[][..], &Stop::Never),
+        Objective::Formula(formula) => (shape(formula), &[][..], &Stop::Never),
     };
     hasher.add([u64::from(optimum == Optimum::Max), kind]);
     hasher.add_all(objective.expressions());
@@ -117,8 +120,74 @@ pub(super) fn of_measure(network: &Network, optimum: Optimum, objective: &Object
     hasher.hash
 }
 
-/// The hash of a formula's debug text without the numbers of its expressions.
-fn shape(formula: &str) -> u64 {
-    let parts = formula.split("Expr(").map(|part| part.trim_start_matches(char::is_numeric));
-    parts.map(text).fold(0, join)
+fn unary_word(op: Unary) -> String {
+    let word = match op {
+        Unary::Not => "Not",
+        Unary::ToReal => "ToReal",
+        Unary::Floor => "Floor",
+        Unary::Ceil => "Ceil",
+        Unary::Truncate => "Truncate",
+        Unary::Abs => "Abs",
+        Unary::Sign => "Sign",
+        Unary::Function(function) => {
+            let (initial, rest) = function.name().split_at(1);
+            return format!("Function({}{rest})", initial.to_uppercase());
+        }
+    };
+    word.to_owned()
+}
+
+fn binary_word(op: Binary) -> &'static str {
+    match op {
+        Binary::And => "And",
+        Binary::Or => "Or",
+        Binary::Equal => "Equal",
+        Binary::NotEqual => "NotEqual",
+        Binary::Less => "Less",
+        Binary::LessOrEqual => "LessOrEqual",
+        Binary::Add => "Add",
+        Binary::Subtract => "Subtract",
+        Binary::Multiply => "Multiply",
+        Binary::Min => "Min",
+        Binary::Max => "Max",
+        Binary::Divide => "Divide",
+        Binary::Modulo => "Modulo",
+        Binary::Power => "Power",
+        Binary::Logarithm => "Logarithm",
+    }
+}
+
+/// The hash of a formula's operators and bounds, as a text that is cut at each condition.
+fn shape(formula: &PathFormula) -> u64 {
+    spelling(formula).split('#').map(text).fold(0, join)
+}
+
+fn spelling(formula: &PathFormula) -> String {
+    match formula {
+        PathFormula::State(_) => "State(#))".to_owned(),
+        PathFormula::Not(a) => format!("Not({})", spelling(a)),
+        PathFormula::Next(a) => format!("Next({})", spelling(a)),
+        PathFormula::And(a, b) => format!("And({}, {})", spelling(a), spelling(b)),
+        PathFormula::Or(a, b) => format!("Or({}, {})", spelling(a), spelling(b)),
+        PathFormula::Until(a, Bound { scale, lower, upper }, b) => {
+            let scale = if *scale == Scale::Steps { "Steps" } else { "Time" };
+            let [lower, upper] = [lower, upper].map(|limit| match limit {
+                Some(Limit { value, exclusive }) => {
+                    format!("Some(Limit {{ value: {}, exclusive: {exclusive} }})", number(*value))
+                }
+                None => "None".to_owned(),
+            });
+            let bound = format!("Bound {{ scale: {scale}, lower: {lower}, upper: {upper} }}");
+            format!("Until({}, {bound}, {})", spelling(a), spelling(b))
+        }
+    }
+}
+
+/// The shortest digits, with an exponent outside 0.0001 to 1e16 and else with a decimal point.
+fn number(value: f64) -> String {
+    match value.abs() {
+        size if size != 0.0 && !(1e-4..1e16).contains(&size) => format!("{value:e}"),
+        size if size.fract() == 0.0 => format!("{value}.0"),
+        _ => value.to_string(),
+    }
 }

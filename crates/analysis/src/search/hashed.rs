@@ -1,94 +1,100 @@
 //! Lightweight scheduler sampling: a scheduler is an integer (Legay, Sedwards and Traonouez 2014).
 
+use std::cmp::Ordering;
+
+use jasmc_network::Network;
 use jasmc_sim::Resolution;
 use rand::{Rng, RngExt};
 
-use super::arena::Arena;
 use super::score::Score;
-use super::strategy::{Strategy, View, state_variables};
+use super::strategy::Strategy;
+use super::trials::{BLOCKS, Trials};
+use super::view::{View, state_variables};
 use crate::estimator::Failure;
+use crate::halving::halve;
 use crate::random::{Generator, generator};
 
-/// The most schedulers that a turn of the automatic search samples.
+/// The most schedulers in a turn of the default search. Further runs then sharpen their scores.
 const MOST_IN_A_TURN: u64 = 1 << 12;
 
-/// Hashed schedulers with their scores, the best first.
-pub(super) struct Field(pub Vec<(Strategy, Score)>);
+/// A hashed scheduler, and its runs so far.
+pub(super) struct Candidate {
+    pub strategy: Strategy,
+    pub score: Score,
+}
 
-impl Field {
-    /// New schedulers, each with the view that `view` draws.
-    pub fn sample(
-        arena: &mut Arena,
-        count: u64,
-        mut view: impl FnMut(&mut Generator) -> View,
-    ) -> Self {
-        let mut random = generator(arena.fresh_seed(), 0);
-        let member = |_| {
-            let (identifier, view) = (random.next_u32(), view(&mut random));
-            (Strategy::Hashed { identifier, view }, Score::default())
-        };
-        Self((0..count).map(member).collect())
-    }
-
-    /// Gives each member this many more runs, or as many members as the time allows.
-    pub fn round(&mut self, arena: &mut Arena, runs: u64) -> Result<(), Failure> {
-        let simulator = arena.programs.simulator(Resolution::Hashed)?;
-        let (keys, members) = (simulator.layout().keys.len as usize, &self.0);
-        // A few members would leave threads idle, so their runs are shared out.
-        let parts = (32 / members.len() as u64).clamp(1, runs);
-        let scores = arena.trials(&simulator, members.len() as u64 * parts, |at| {
-            let (member, part) = (&members[(at / parts) as usize].0, at % parts);
-            let end = |part: u64| (u128::from(runs) * u128::from(part) / u128::from(parts)) as u64;
-            (Some(member.scheduler(keys)), end(part)..end(part + 1))
-        })?;
-        for (member, parts) in self.0.iter_mut().zip(scores.chunks(parts as usize)) {
-            arena.schedulers += u64::from(member.1.runs == 0);
-            parts.iter().for_each(|part| member.1.merge(part));
-        }
-        self.0.sort_by(|a, b| b.1.compare(&a.1));
-        Ok(())
-    }
-
-    /// Drops the worse half, and tells whether there is still a contest.
-    pub fn halve(&mut self) -> bool {
-        self.0.truncate(self.0.len().div_ceil(2));
-        self.0.len() > 1
-    }
-
-    pub fn leader(&self) -> &(Strategy, Score) {
-        &self.0[0]
+impl Candidate {
+    pub fn merit(&self, other: &Self) -> Ordering {
+        self.score.compare(&other.score)
     }
 }
 
-/// The hashed family of the automatic search. It samples schedulers that see few variables, and
+/// New schedulers, each with the view that `view` draws.
+pub(super) fn sample(
+    trials: &mut Trials,
+    count: u64,
+    mut view: impl FnMut(&mut Generator) -> View,
+) -> Vec<Candidate> {
+    let mut random = generator(trials.fresh_seed(), 0);
+    let candidate = |_| {
+        let (identifier, view) = (random.next_u32(), view(&mut random));
+        Candidate { strategy: Strategy::Hashed { identifier, view }, score: Score::default() }
+    };
+    (0..count).map(candidate).collect()
+}
+
+/// Gives each candidate this many more runs, and tells whether there was time for all.
+pub(super) fn round(
+    trials: &mut Trials,
+    field: &mut [Candidate],
+    runs: u64,
+) -> Result<bool, Failure> {
+    let simulator = trials.programs.simulator(Resolution::Hashed)?;
+    let (keys, count) = (simulator.layout().keys.len as usize, field.len() as u64);
+    // A few candidates would leave threads idle, so their runs are shared out.
+    let parts = (BLOCKS / count.max(1)).clamp(1, runs);
+    let scores = trials.scores(&simulator, count * parts, |at| {
+        let (strategy, part) = (&field[(at / parts) as usize].strategy, at % parts);
+        let end = |part: u64| (u128::from(runs) * u128::from(part) / u128::from(parts)) as u64;
+        (Some(strategy.scheduler(keys)), end(part)..end(part + 1))
+    })?;
+    for (candidate, parts) in field.iter_mut().zip(scores.chunks(parts as usize)) {
+        trials.account.schedulers += u64::from(candidate.score.runs == 0);
+        parts.iter().for_each(|part| candidate.score.merge(part));
+    }
+    Ok(scores.len() as u64 == count * parts)
+}
+
+/// The hashed family of the default search. It samples schedulers that see few variables, and
 /// climbs from the view of the best one.
-pub(super) struct Views {
+pub(super) struct ViewClimber {
     /// The positions of the variables that may be seen.
     allowed: Vec<usize>,
     widest: View,
     best: Option<Strategy>,
 }
 
-impl Views {
-    pub fn new(arena: &Arena, widest: View) -> Self {
-        let all = || (0..state_variables(&arena.programs.network).count()).collect();
+impl ViewClimber {
+    pub fn new(network: &Network, widest: View) -> Self {
+        let all = || (0..state_variables(network).count()).collect();
         Self { allowed: widest.as_deref().map_or_else(all, <[_]>::to_vec), widest, best: None }
     }
 
     /// The best scheduler that about this many runs find.
-    pub fn improve(&mut self, arena: &mut Arena, runs: u64) -> Result<Strategy, Failure> {
+    pub fn improve(&mut self, trials: &mut Trials, runs: u64) -> Result<Strategy, Failure> {
         let count = runs.isqrt().clamp(4, MOST_IN_A_TURN);
         let round_runs = runs / u64::from(count.ilog2());
-        let mut field = Field::sample(arena, count, |random| self.draw_view(random));
-        field.0.extend(self.best.take().map(|best| (best, Score::default())));
-        loop {
-            field.round(arena, (round_runs / field.0.len() as u64).max(1))?;
-            if arena.is_halted() || !field.halve() {
-                return Ok(self.best.insert(field.leader().0.clone()).clone());
-            }
-        }
+        let sampled = sample(trials, count, |random| self.draw_view(random));
+        let best = self.best.take().map(|strategy| Candidate { strategy, score: Score::default() });
+        let mut field: Vec<Candidate> = best.into_iter().chain(sampled).collect();
+        halve(&mut field, 1, Candidate::merit, |field| {
+            let runs = (round_runs / field.len() as u64).max(1);
+            round(trials, field, runs)
+        })?;
+        Ok(self.best.insert(field.swap_remove(0).strategy).clone())
     }
 
+    /// One view in eight is the widest, three are near the best, and four have up to 3 variables.
     pub fn draw_view(&self, random: &mut Generator) -> View {
         let (mut view, more) = match (&self.best, random.random_range(0..8)) {
             (_, 0) => return self.widest.clone(),

@@ -1,7 +1,7 @@
 //! Schedulers as files: versioned JSON, with the fingerprint of each one's model.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use jasmc_network::{Network, Objective, Optimum, quoted};
 use serde::{Deserialize, Serialize};
@@ -10,10 +10,11 @@ use super::fingerprint;
 use super::stored::Stored;
 use crate::initial::Valuation;
 
-const FORMAT: u64 = 1;
+/// The format that is written. Format 1 reads as a part of it.
+const FORMAT: u64 = 2;
 
 /// A scheduler, and what it was found for.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct Entry {
     /// For the reader, as is `property`.
     model: String,
@@ -78,8 +79,8 @@ impl Schedulers {
         }
         let foreign = |error| format!("it is no file of schedulers: {error}");
         match serde_json::from_str::<Head>(text).map_err(foreign)?.format {
-            FORMAT => serde_json::from_str(text).map_err(foreign),
-            other => Err(format!("it has format {other}, and this version reads format {FORMAT}")),
+            1..=FORMAT => serde_json::from_str(text).map_err(foreign),
+            other => Err(format!("it has format {other}, and this version reads 1 to {FORMAT}")),
         }
     }
 
@@ -98,7 +99,12 @@ impl Schedulers {
         }
     }
 
-    /// The scheduler for this measure, or else the model's only one.
+    /// Whether some scheduler acts on the abstraction with this fingerprint.
+    pub(super) fn has_abstraction(&self, abstraction: u64) -> bool {
+        self.schedulers.iter().any(|entry| entry.fingerprints.abstraction == Some(hex(abstraction)))
+    }
+
+    /// The scheduler for this measure, or else the model's only one, if that can serve any.
     pub(super) fn select(&self, key: &Key) -> Result<&Stored, String> {
         let of_model: Vec<&Entry> = (self.schedulers.iter())
             .filter(|it| {
@@ -107,7 +113,7 @@ impl Schedulers {
             .collect();
         let exact = of_model.iter().find(|entry| entry.fingerprints == *key);
         let of_measure = || of_model.iter().find(|entry| entry.fingerprints.measure == key.measure);
-        let only = of_model.first().filter(|_| of_model.len() == 1);
+        let only = of_model.first().filter(|it| of_model.len() == 1 && it.scheduler.serves_any());
         exact.or_else(of_measure).or(only).map(|entry| &entry.scheduler).ok_or_else(|| {
             let names: Vec<_> = of_model.iter().take(8).map(|it| quoted(&it.property)).collect();
             match names.is_empty() {
@@ -141,22 +147,42 @@ impl PartialEq for Schedulers {
 pub struct Recorder(Arc<Mutex<Vec<Entry>>>);
 
 impl Recorder {
-    /// Takes the place of an earlier scheduler with the same key.
+    fn entries(&self) -> MutexGuard<'_, Vec<Entry>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub(super) fn record(&self, model: &str, property: &str, key: Key, scheduler: Stored) {
-        let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        entries.retain(|entry| entry.fingerprints != key);
-        entries.push(Entry {
-            model: model.to_owned(),
-            property: property.to_owned(),
-            fingerprints: key,
-            scheduler,
-        });
+        let (model, property) = (model.to_owned(), property.to_owned());
+        self.insert(Entry { model, property, fingerprints: key, scheduler });
+    }
+
+    /// Takes the place of an earlier scheduler with the same key.
+    fn insert(&self, entry: Entry) {
+        let mut entries = self.entries();
+        match entries.iter_mut().find(|it| it.fingerprints == entry.fingerprints) {
+            Some(earlier) => *earlier = entry,
+            None => entries.push(entry),
+        }
+    }
+
+    /// How many schedulers it has.
+    pub(crate) fn count(&self) -> usize {
+        self.entries().len()
+    }
+
+    /// Those after the first `count`, for a checkpoint.
+    pub(crate) fn since(&self, count: usize) -> Schedulers {
+        Schedulers { format: FORMAT, schedulers: self.entries()[count..].to_vec() }
+    }
+
+    /// Adds those of a checkpoint.
+    pub(crate) fn add(&self, file: Schedulers) {
+        file.schedulers.into_iter().for_each(|entry| self.insert(entry));
     }
 
     /// Takes the schedulers out, as the text of a file. `None` if there are none.
     pub fn take(&self) -> Option<String> {
-        let schedulers =
-            std::mem::take(&mut *self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        let schedulers = std::mem::take(&mut *self.entries());
         let file = Some(Schedulers { format: FORMAT, schedulers });
         let text = serde_json::to_string(&file.filter(|file| !file.schedulers.is_empty())?);
         Some(text.expect("all keys are text") + "\n")

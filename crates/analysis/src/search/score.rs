@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-/// What a run costs besides its steps, in steps.
+/// What a run costs besides its steps, in steps: seeding, starting and recording its value.
 const RUN_COST: u64 = 16;
 
 /// A summary of runs. It guides the search, and nothing is claimed of it.
@@ -12,11 +12,13 @@ const RUN_COST: u64 = 16;
 pub(super) struct Score {
     pub runs: u64,
     pub steps: u64,
+    /// What the scheduler's decisions cost beyond the steps, in steps.
+    pub deciding: u64,
     /// The runs with the best infinite value.
     pub won: u64,
     /// The runs with the worst infinite value.
     pub lost: u64,
-    /// The runs that used up their allowance. They count with the worst value.
+    /// The runs that reached the limit on their length. They count with the worst value.
     pub cut: u64,
     /// The choices that were made at random on the program's request.
     pub choices: u64,
@@ -41,6 +43,7 @@ impl Score {
     pub fn merge(&mut self, other: &Self) {
         self.runs += other.runs;
         self.steps += other.steps;
+        self.deciding += other.deciding;
         self.won += other.won;
         self.lost += other.lost;
         self.cut += other.cut;
@@ -51,7 +54,7 @@ impl Score {
 
     /// What the runs cost, in steps.
     pub fn work(&self) -> u64 {
-        self.steps + RUN_COST * self.runs
+        self.steps + self.deciding + RUN_COST * self.runs
     }
 
     pub fn work_of_a_run(&self) -> u64 {

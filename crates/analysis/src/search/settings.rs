@@ -2,10 +2,18 @@
 
 use std::sync::Arc;
 
-use jasmc_network::Network;
+use jasmc_network::{Network, Objective, Optimum, Property, Term};
+use jasmc_sim::{Resolution, Scheduler};
 
-use super::strategy::view_of;
-use super::{Recorder, Schedulers, fingerprint};
+use super::fingerprint;
+use super::programs::Programs;
+use super::saved::{Key, Recorder, Schedulers};
+use super::stored::Stored;
+use super::strategy::Strategy;
+use super::view::view_of;
+use crate::RunSettings;
+use crate::estimator::Failure;
+use crate::initial::Valuation;
 
 /// Who resolves the choices.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -13,10 +21,12 @@ pub enum Mode {
     /// The best scheduler of all families.
     #[default]
     Auto,
-    /// The best ranking of edges.
+    /// The best edge weights.
     Ranks,
     /// The best table of decisions.
     Table,
+    /// The best scheduler that looks one step ahead at a learnt value function.
+    Lookahead,
     /// The best of some hashed schedulers.
     Sampling(Sampling),
     /// Chance.
@@ -67,4 +77,63 @@ impl SearchSettings {
         self.model = needed.then(|| fingerprint::of_model(network));
         self.replay.as_ref().zip(self.model).map_or(Ok(()), |(file, model)| file.admit(model))
     }
+
+    /// The scheduler that the settings name, or `None` if they ask for a search. Of several saved
+    /// ones, that for `measure` and `roots` is taken.
+    pub(super) fn named(
+        &self,
+        network: &Network,
+        measure: Option<(Optimum, &Objective)>,
+        roots: &[Valuation],
+        settings: &RunSettings,
+    ) -> Result<Option<Strategy>, Failure> {
+        let unfit = |cause| Failure::unsupported(format!("--scheduler: {cause}"));
+        let stored = match (&self.replay, self.mode) {
+            (Some(file), _) => {
+                file.select(&Key::new(network, self.model, measure, roots)).map_err(unfit)?
+            }
+            (_, Mode::Uniform) => &Stored::Uniform,
+            (_, Mode::Hashed(identifier)) => {
+                &Stored::Hashed { identifier, observed: self.observed.clone() }
+            }
+            _ => return Ok(None),
+        };
+        stored.strategy(network, measure, settings).map(Some).map_err(unfit)
+    }
+
+    /// Hands a scheduler to the recorder, if there is one.
+    pub(super) fn record(&self, programs: &Programs, roots: &[Valuation], strategy: &Strategy) {
+        let Programs { network, optimum, objective, .. } = programs;
+        let Some(recorder) = &self.recorder else { return };
+        let asks = |property: &&Property| {
+            property.query.as_ref().is_ok_and(|query| mentions(&query.term, *optimum, objective))
+        };
+        let property = network.properties.iter().find(asks).map_or("", |it| &it.name);
+        let key = Key::new(network, self.model, Some((*optimum, objective)), roots);
+        recorder.record(&network.name, property, key, Stored::new(network, strategy));
+    }
+}
+
+fn mentions(term: &Term, optimum: Optimum, objective: &Objective) -> bool {
+    match term {
+        Term::Measure(own, inner) => *own == optimum && **inner == *objective,
+        Term::State(_) => false,
+        Term::Not(a) => mentions(a, optimum, objective),
+        Term::Arithmetic(_, a, b) | Term::Compare(_, a, b) | Term::And(a, b) | Term::Or(a, b) => {
+            mentions(a, optimum, objective) || mentions(b, optimum, objective)
+        }
+    }
+}
+
+/// The resolution for a task, and the scheduler under which to run it, if `search` names one.
+pub(crate) fn named_scheduler(
+    network: &Network,
+    measure: Option<(Optimum, &Objective)>,
+    search: &SearchSettings,
+    settings: &RunSettings,
+) -> Result<Option<(Resolution, Scheduler)>, Failure> {
+    // A program takes the keys that it has room for: a salt, and at most two for a variable.
+    let keys = 1 + 2 * network.variables.len();
+    let named = search.named(network, measure, &[], settings)?;
+    Ok(named.map(|it| (it.resolution(), it.scheduler(keys))))
 }

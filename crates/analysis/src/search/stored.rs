@@ -2,32 +2,51 @@
 
 use std::sync::Arc;
 
-use jasmc_network::{Network, VarId, VariableKind};
+use jasmc_network::{Network, Objective, Optimum, VarId, VariableKind};
 use jasmc_sim::{Explorer, Packing, StateSet};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
-use super::ranks::MOST_RANK;
-use super::strategy::{Strategy, names_of, view_of};
-use super::table::{Decisions, Entry, Grid, Plans};
+use super::bound::Grid;
+use super::lookahead::{Lookahead, StoredFunction};
+use super::programs::product_of;
+use super::strategy::{MOST_LOG_WEIGHT, Strategy};
+use super::table::{Choices, Decisions, Entry};
+use super::view::{names_of, view_of};
 use crate::RunSettings;
 
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
+/// The aliases are the names of format 1.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum Stored {
     Uniform,
-    Hashed { identifier: u32, observed: Option<Vec<String>> },
-    Ranked(Vec<f64>),
-    Table(Table),
+    Hashed {
+        identifier: u32,
+        observed: Option<Vec<String>>,
+    },
+    #[serde(alias = "ranked")]
+    EdgeWeights(Vec<f64>),
+    Table(StoredTable),
+    Lookahead(StoredFunction),
 }
 
-#[derive(Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Table {
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(super) struct StoredTable {
     variables: Vec<String>,
     bound: Option<Grid>,
-    ranks: Option<Vec<f64>>,
+    #[serde(alias = "ranks")]
+    edge_weights: Option<Vec<f64>>,
     /// The cells of the variables, and the choices.
     rows: Vec<(Vec<i64>, Vec<Entry>)>,
+}
+
+/// Serialises as [`Stored`], which costs nothing until then.
+pub(super) struct Storable<'a>(pub &'a Network, pub &'a Strategy);
+
+impl Serialize for Storable<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Stored::new(self.0, self.1).serialize(serializer)
+    }
 }
 
 /// The positions of the variables that a table reads.
@@ -39,10 +58,13 @@ fn columns(network: &Network, ignored: &[VarId]) -> Vec<usize> {
     (0..network.variables.len()).filter(is_read).collect()
 }
 
-fn checked(ranks: &[f64]) -> Result<Arc<[f64]>, String> {
-    match ranks.iter().find(|rank| rank.abs() > MOST_RANK) {
-        Some(rank) => Err(format!("the rank {rank} is not between -{MOST_RANK} and {MOST_RANK}")),
-        None => Ok(ranks.into()),
+fn checked(logarithms: &[f64]) -> Result<Arc<[f64]>, String> {
+    match logarithms.iter().find(|it| it.abs() > MOST_LOG_WEIGHT) {
+        Some(it) => Err(format!(
+            "the logarithm {it} of an edge weight is not between -{MOST_LOG_WEIGHT} and \
+             {MOST_LOG_WEIGHT}"
+        )),
+        None => Ok(logarithms.into()),
     }
 }
 
@@ -54,38 +76,56 @@ impl Stored {
                 let observed = view.as_deref().map(|view| names_of(network, view));
                 Self::Hashed { identifier: *identifier, observed }
             }
-            Strategy::Ranked(ranks) => Self::Ranked(ranks.to_vec()),
-            Strategy::Table(decisions) => Self::Table(Table::new(network, decisions)),
+            Strategy::Weighted(logarithms) => Self::EdgeWeights(logarithms.to_vec()),
+            Strategy::Lookahead(lookahead) => Self::Lookahead(lookahead.function.stored()),
+            Strategy::Table(decisions) => Self::Table(StoredTable::new(network, decisions)),
         }
     }
 
+    /// Whether it can be followed for another property than its own.
+    pub fn serves_any(&self) -> bool {
+        !matches!(self, Self::Lookahead(_))
+    }
+
     /// Fails, with the cause, if it does not fit the model.
-    pub fn strategy(&self, network: &Network, settings: &RunSettings) -> Result<Strategy, String> {
+    pub fn strategy(
+        &self,
+        network: &Network,
+        measure: Option<(Optimum, &Objective)>,
+        settings: &RunSettings,
+    ) -> Result<Strategy, String> {
         Ok(match self {
             Self::Uniform => Strategy::Uniform,
             Self::Hashed { identifier, observed } => {
                 let view = observed.as_deref().map(|names| view_of(network, names)).transpose()?;
                 Strategy::Hashed { identifier: *identifier, view }
             }
-            Self::Ranked(ranks) => Strategy::Ranked(checked(ranks)?),
+            Self::EdgeWeights(logarithms) => Strategy::Weighted(checked(logarithms)?),
+            Self::Lookahead(stored) => {
+                let unfit = "a scheduler that looks ahead needs the property that it was found for";
+                let (optimum, objective) = measure.ok_or(unfit)?;
+                let product = product_of(network, objective, settings).ok_or(unfit)?;
+                let function = stored.function(network)?;
+                Strategy::Lookahead(Arc::new(Lookahead { function, product, optimum }))
+            }
             Self::Table(table) => Strategy::Table(Arc::new(table.decisions(network, settings)?)),
         })
     }
 }
 
-impl Table {
+impl StoredTable {
     fn new(network: &Network, decisions: &Decisions) -> Self {
         let (columns, mut valuation) = (columns(network, &decisions.ignored), Vec::new());
         let row = |state: u32| {
             decisions.packing.unpack(decisions.states.get(state), &mut valuation);
             let cells = columns.iter().map(|&at| valuation[at] as i64);
-            (cells.collect(), decisions.plans.entries(state).to_vec())
+            (cells.collect(), decisions.choices.of(state).to_vec())
         };
         Self {
             rows: (0..decisions.states.len() as u32).map(row).collect(),
             variables: columns.iter().map(|&at| network.variables[at].name.clone()).collect(),
-            bound: decisions.plans.grid,
-            ranks: decisions.ranks.as_deref().map(<[f64]>::to_vec),
+            bound: decisions.grid,
+            edge_weights: decisions.log_weights.as_deref().map(<[f64]>::to_vec),
         }
     }
 
@@ -100,7 +140,7 @@ impl Table {
         if network.model_type.is_clocked() || self.bound.is_some_and(|grid| grid.unit <= 0.0) {
             return Err("a table needs a positive unit, and a model without clocks".to_owned());
         }
-        let (mut states, mut plans) = (StateSet::default(), Plans::new(self.bound));
+        let (mut states, mut choices) = (StateSet::default(), Choices::default());
         let (mut valuation, mut packed) = (vec![0; network.variables.len()], Vec::new());
         for (number, (cells, entries)) in (1..).zip(&self.rows) {
             columns.iter().zip(cells).for_each(|(&at, &cell)| valuation[at] = cell as u64);
@@ -118,11 +158,11 @@ impl Table {
             if !states.insert(&packed).1 {
                 return Err(format!("row {number} of the table repeats a state"));
             }
-            plans.push(entries.iter().copied());
+            choices.push(entries);
         }
         let explorer = Explorer::new(network, Vec::new(), Vec::new(), &settings.setup());
         let explorer = explorer.map_err(|cause| cause.to_string())?;
-        let ranks = self.ranks.as_deref().map(checked).transpose()?;
-        Ok(Decisions { ignored, packing, states, plans, ranks, explorer })
+        let log_weights = self.edge_weights.as_deref().map(checked).transpose()?;
+        Ok(Decisions { ignored, packing, states, choices, grid: self.bound, log_weights, explorer })
     }
 }

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use jasmc_network::{Network, Variable, VariableKind, quoted};
-use jasmc_numeric::{derive_seed, power};
+use jasmc_network::Network;
+use jasmc_numeric::derive_seed;
 use jasmc_sim::{Resolution, Scheduler};
 
-use super::table::Decisions;
+use super::lookahead::Lookahead;
+use super::table::{Decisions, edge_weights};
+use super::view::{View, names_of};
 use crate::{Datum, Outcome};
 
-/// Positions among the state's variables, in ascending order. `None` stands for all.
-pub(super) type View = Option<Arc<[usize]>>;
+/// No logarithm of an edge's weight is further from 0, so that no product of weights overflows.
+pub(super) const MOST_LOG_WEIGHT: f64 = 12.0;
 
 /// A scheduler of any family.
 #[derive(Clone)]
@@ -19,49 +21,12 @@ pub(super) enum Strategy {
     Uniform,
     /// A hash of the identifier and the variables in view picks the transition.
     Hashed { identifier: u32, view: View },
-    /// For each edge of the lowered network, the binary logarithm of its preference.
-    Ranked(Arc<[f64]>),
+    /// For each edge of the lowered network, the binary logarithm of its weight.
+    Weighted(Arc<[f64]>),
     /// A choice for each of some states.
     Table(Arc<Decisions>),
-}
-
-/// The variables that a hash can see.
-pub(super) fn state_variables(network: &Network) -> impl Iterator<Item = &Variable> {
-    network.variables.iter().filter(|variable| variable.kind != VariableKind::Transient)
-}
-
-/// The view of the variables with these names. The name of an array stands for its elements, and
-/// that of a local variable for each instance's.
-pub(super) fn view_of(network: &Network, names: &[String]) -> Result<Arc<[usize]>, String> {
-    let has_name = |variable: &Variable, name: &str| {
-        let local = variable.owner.and_then(|owner| {
-            variable.name.strip_prefix(&network.instances[owner].name)?.strip_prefix('.')
-        });
-        let rests = local.into_iter().chain([&*variable.name]).flat_map(|it| it.strip_prefix(name));
-        rests.into_iter().any(|rest| rest.is_empty() || rest.starts_with('['))
-    };
-    let is_known = |name: &&String| state_variables(network).any(|it| has_name(it, name));
-    if let Some(name) = names.iter().find(|name| !is_known(name)) {
-        return Err(format!(
-            "a scheduler cannot observe {}: the model's state has no such variable",
-            quoted(name)
-        ));
-    }
-    let variables = state_variables(network).enumerate();
-    let seen = variables.filter(|(_, variable)| names.iter().any(|name| has_name(variable, name)));
-    Ok(seen.map(|(position, _)| position).collect())
-}
-
-/// The names of the variables in a view.
-pub(super) fn names_of(network: &Network, view: &[usize]) -> Vec<String> {
-    let variables = state_variables(network).enumerate();
-    let seen = variables.filter(|(position, _)| view.binary_search(position).is_ok());
-    seen.map(|(_, variable)| variable.name.clone()).collect()
-}
-
-/// The preferences that ranks stand for.
-pub(super) fn preferences(ranks: &[f64]) -> Vec<f64> {
-    ranks.iter().map(|&rank| power(2.0, rank)).collect()
+    /// The transition whose successors are best by a value function.
+    Lookahead(Arc<Lookahead>),
 }
 
 impl Strategy {
@@ -69,29 +34,39 @@ impl Strategy {
         match self {
             Self::Uniform => Resolution::Uniform,
             Self::Hashed { .. } => Resolution::Hashed,
-            Self::Ranked(_) => Resolution::Weighted,
-            Self::Table(_) => Resolution::External,
+            Self::Weighted(_) => Resolution::Weighted,
+            Self::Table(_) | Self::Lookahead(_) => Resolution::External,
         }
     }
 
     /// The parameters for a program with its resolution and this many keys.
     pub fn scheduler(&self, keys: usize) -> Scheduler {
+        let none = Scheduler::default();
         match self {
-            Self::Uniform => Scheduler::default(),
+            Self::Uniform => none,
             Self::Hashed { identifier, view } => {
                 let key = |at: usize| {
                     let hidden = |view: &Arc<[usize]>| view.binary_search(&(at - 1)).is_err();
                     let hidden = at > 0 && view.as_ref().is_some_and(hidden);
                     if hidden { 0 } else { derive_seed((*identifier).into(), at as u64) | 1 }
                 };
-                Scheduler { keys: (0..keys).map(key).collect(), ..Scheduler::default() }
+                Scheduler { keys: (0..keys).map(key).collect(), ..none }
             }
-            Self::Ranked(ranks) => {
-                Scheduler { preferences: preferences(ranks), ..Scheduler::default() }
+            Self::Weighted(logarithms) => {
+                Scheduler { preferences: edge_weights(logarithms), ..none }
             }
-            Self::Table(decisions) => {
-                Scheduler { policy: Some(decisions.policy()), ..Scheduler::default() }
-            }
+            Self::Table(decisions) => Scheduler { policy: Some(decisions.policy()), ..none },
+            Self::Lookahead(lookahead) => Scheduler { policy: Some(lookahead.policy()), ..none },
+        }
+    }
+
+    /// About what its decisions add to the cost of each step, in steps. Compiled code must pause
+    /// for a look-up in a table, and a look ahead that is not cached lists successors.
+    pub fn cost_of_deciding(&self) -> u64 {
+        match self {
+            Self::Uniform | Self::Hashed { .. } | Self::Weighted(_) => 0,
+            Self::Table(_) => 1,
+            Self::Lookahead(_) => 8,
         }
     }
 
@@ -100,8 +75,9 @@ impl Strategy {
         let name = match self {
             Self::Uniform => Datum::Text("uniform".into()),
             Self::Hashed { identifier, .. } => Datum::Count((*identifier).into()),
-            Self::Ranked(_) => Datum::Text("ranked edges".into()),
+            Self::Weighted(_) => Datum::Text("edge weights".into()),
             Self::Table(_) => Datum::Text("table".into()),
+            Self::Lookahead(_) => Datum::Text("lookahead".into()),
         };
         outcome.add_detail("Best scheduler", name);
         if let Self::Table(decisions) = self {

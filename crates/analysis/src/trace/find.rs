@@ -15,7 +15,7 @@ use super::{Route, Tracer};
 use crate::estimator::Failure;
 use crate::random::branch_seed;
 
-/// The steps of the plain runs in the first round.
+/// The steps of the plain runs in the first round, about 40 ms.
 const FIRST_BUDGET: u64 = 1 << 22;
 /// A round has room for this many plain runs. Only its first may take all of it.
 const LEAST_RUNS: u64 = 64;

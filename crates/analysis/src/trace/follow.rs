@@ -5,20 +5,17 @@ use std::sync::atomic::AtomicBool;
 
 use jasmc_network::{Bound, Objective, Scale, Stop};
 use jasmc_numeric::RealFunction;
-use jasmc_sim::{Expansion, Explorer, Firing, Pause, Record, Runner};
+use jasmc_sim::{Expansion, Explorer, Firing, Pause, Probing, Record, Runner};
 use rand::RngExt;
 
 use super::{Route, Tracer};
-use crate::random::{branch_seed, generator};
+use crate::random::{generator, named_seed};
 
-/// From this length on, a run is suspected at each doubling of being caught in a closed set.
-const FIRST_PROBE: u64 = 1 << 6;
-/// The transitions that a look for a closed set may follow in any case.
+/// The transitions that a look for a closed set may follow in any case, where a search has seen
+/// the run end. That is more than the look of the search, which may have ended it.
 const PROBE_BUDGET: u64 = 1 << 10;
-/// The most successors of a state that is recognised as absorbing.
+/// The most successors of a state that is recognised as absorbing, which keeps the check quick.
 const MOST_LOOPS: usize = 1 << 10;
-/// The branch of the seed for the stays that the program does not draw.
-const STAY_BRANCH: u64 = 0x57a7;
 
 /// Where the observation of a run ends, if the run has not.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +44,7 @@ pub enum End {
     /// The objectives have their values.
     Decided,
     /// The same, at some point before the next transition.
-    DecidedInStay,
+    DecidedInSojourn,
     /// The state never changes again, but for its clocks.
     Rest,
     /// Time cannot pass.
@@ -73,7 +70,7 @@ pub struct Ending {
     pub values: Vec<Option<f64>>,
 }
 
-/// Whether the time at which a stay decides the objective is among its own bounds.
+/// Whether the time at which a sojourn decides the objective is among its own bounds.
 pub(super) fn ends_at_known_time(objective: &Objective) -> bool {
     let is_plain = |scale: Scale| !matches!(scale, Scale::Reward(_));
     match objective {
@@ -87,7 +84,7 @@ pub(super) fn ends_at_known_time(objective: &Objective) -> bool {
     }
 }
 
-/// The time at which a stay gives the objective this value.
+/// The time at which a sojourn gives the objective this value.
 fn deadline(objective: &Objective, value: f64) -> Option<f64> {
     match objective {
         Objective::Until(until) => {
@@ -123,6 +120,7 @@ impl Tracer {
     ) -> Ending {
         let (runner, values) = (self.programs[route.program].runner(), Vec::new());
         let mut walk = Walk { tracer: self, runner, limits, values };
+        walk.runner.set_probing(Probing::Eager);
         walk.values.resize(self.objectives.len(), None);
         let (end, time) = walk.run(route, &mut visit);
         Ending { end, time, values: walk.values }
@@ -157,14 +155,17 @@ impl Walk<'_> {
             Ok(Pause::Decided) => return (self.note_values(End::Decided), 0.0),
             Ok(_) => {}
         }
-        let mut stays = generator(branch_seed(route.seed, STAY_BRANCH), route.streams[0].1);
+        let mut sojourns = generator(named_seed(route.seed, "sojourns"), route.streams[0].1);
         let mut streams = route.streams.iter().peekable();
-        let mut probe = route.steps.unwrap_or(FIRST_PROBE);
         loop {
             let steps = self.runner.steps();
-            if steps == probe && !route.ends_in_fault && !self.values.is_empty() {
-                self.runner.probe(steps.max(PROBE_BUDGET), &AtomicBool::new(false));
-                probe = (2 * probe).max(FIRST_PROBE);
+            if !route.ends_in_fault && !self.values.is_empty() {
+                let never = AtomicBool::new(false);
+                match route.steps {
+                    Some(end) if steps < end => false,
+                    Some(end) if steps == end => self.runner.probe(end.max(PROBE_BUDGET), &never),
+                    _ => self.runner.look_if_due(&never),
+                };
             }
             let end = self.note_values(End::Decided);
             match goes_on {
@@ -177,14 +178,14 @@ impl Walk<'_> {
                 self.runner.seed(route.seed, stream);
             }
             let source = self.runner.valuation().to_vec();
-            let stay = -RealFunction::Ln.apply(1.0 - stays.random::<f64>());
-            let record = self.runner.recorded_step(stay);
+            let sojourn = -RealFunction::Ln.apply(1.0 - sojourns.random::<f64>());
+            let record = self.runner.recorded_step(sojourn);
             let (time, valuation) = (self.time(), self.runner.valuation());
             if let Some(limit) = self.limits.time.filter(|&limit| time > limit) {
                 return (End::Time, limit);
             }
             if !record.stepped {
-                return self.end_in_stay(record);
+                return self.end_in_sojourn(record);
             }
             if self.values.is_empty() && valuation == source && self.tracer.is_absorbing(&source) {
                 return (End::Rest, self.limits.time.unwrap_or(time));
@@ -221,7 +222,7 @@ impl Walk<'_> {
             && pairs.all(|(it, value)| value.is_some() || matches!(it, Objective::LongRun(_)))
     }
 
-    fn end_in_stay(&mut self, record: Record) -> (End, f64) {
+    fn end_in_sojourn(&mut self, record: Record) -> (End, f64) {
         let now = self.time();
         if let Err(fault) = record.decided {
             return (End::Fault(fault.message, record.firings), now);
@@ -232,7 +233,7 @@ impl Walk<'_> {
         let rests = record.sojourn_end == f64::INFINITY;
         let time = deadlines.reduce(f64::max).or(self.limits.time.filter(|_| rests));
         let decided = if time.is_none() && record.sojourn_end > now {
-            End::DecidedInStay
+            End::DecidedInSojourn
         } else {
             End::Decided
         };

@@ -22,9 +22,10 @@ use crate::initial::Valuation;
 /// The memory for the states of each kind of feature, and for the ways to them.
 const MOST_BYTES: usize = 64 << 20;
 const MOST_LEGS: usize = 1 << 22;
-/// The steps of the short runs, in turn.
+/// The steps of the short runs, in turn. Most are brief, and a long one crosses a stretch in which
+/// nothing is new.
 const BURSTS: [u64; 5] = [4, 8, 16, 32, 256];
-/// One short run in this many begins in an initial state.
+/// One short run in this many begins in an initial state, since there may be many.
 const RESTART: u64 = 16;
 
 /// A short run.
@@ -39,60 +40,60 @@ struct Leg {
 
 /// A state to go on from.
 #[derive(Clone)]
-struct Post {
+struct Waypoint {
     state: Rc<[u64]>,
     leg: usize,
     /// The time and the steps that it took to get there.
     cost: (f64, u64),
 }
 
-/// The posts for one kind of feature.
+/// The waypoints for one kind of feature.
 #[derive(Default)]
-struct Posts {
+struct Waypoints {
     by_feature: FxHashMap<u64, usize>,
     /// Each with the ticket of its one valid turn.
-    posts: Vec<(Post, u64)>,
-    /// Tries, ticket and post. Those that were tried least come first, and of these the newest.
+    waypoints: Vec<(Waypoint, u64)>,
+    /// Tries, ticket and waypoint. Those that were tried least come first, and of these the newest.
     turns: BinaryHeap<(Reverse<u64>, u64, usize)>,
     tickets: u64,
 }
 
-impl Posts {
-    /// A post that is reached in fewer steps than before counts as untried.
+impl Waypoints {
+    /// A waypoint that is reached in fewer steps than before counts as untried.
     fn offer(
         &mut self,
         feature: impl Hash,
         cost: (f64, u64),
         bytes: usize,
-        post: impl FnOnce() -> Post,
+        waypoint: impl FnOnce() -> Waypoint,
     ) {
         let feature = FxBuildHasher.hash_one(feature);
         let position = match self.by_feature.get(&feature) {
-            Some(&known) if cost < self.posts[known].0.cost => {
-                let old = std::mem::replace(&mut self.posts[known].0, post());
+            Some(&known) if cost < self.waypoints[known].0.cost => {
+                let old = std::mem::replace(&mut self.waypoints[known].0, waypoint());
                 if cost.1 >= old.cost.1 || self.turns.len() >= MOST_LEGS {
                     return;
                 }
                 known
             }
-            None if self.posts.len() * (bytes + 128) < MOST_BYTES => {
-                self.by_feature.insert(feature, self.posts.len());
-                self.posts.push((post(), 0));
-                self.posts.len() - 1
+            None if self.waypoints.len() * (bytes + 128) < MOST_BYTES => {
+                self.by_feature.insert(feature, self.waypoints.len());
+                self.waypoints.push((waypoint(), 0));
+                self.waypoints.len() - 1
             }
             _ => return,
         };
         self.tickets += 1;
-        self.posts[position].1 = self.tickets;
+        self.waypoints[position].1 = self.tickets;
         self.turns.push((Reverse(0), self.tickets, position));
     }
 
-    fn next(&mut self) -> Option<Post> {
+    fn next(&mut self) -> Option<Waypoint> {
         loop {
             let (Reverse(tries), ticket, position) = self.turns.pop()?;
-            if self.posts[position].1 == ticket {
+            if self.waypoints[position].1 == ticket {
                 self.turns.push((Reverse(tries + 1), ticket, position));
-                return Some(self.posts[position].0.clone());
+                return Some(self.waypoints[position].0.clone());
             }
         }
     }
@@ -107,8 +108,8 @@ pub(super) struct Archive<'a> {
     variables: Vec<usize>,
     /// The valuation from which distances are measured.
     origin: Valuation,
-    coarse: Posts,
-    fine: Posts,
+    coarse: Waypoints,
+    fine: Waypoints,
     legs: Vec<Leg>,
 }
 
@@ -124,8 +125,8 @@ impl<'a> Archive<'a> {
             runner: tracer.programs[program].runner(),
             variables: (0..all.len()).filter(is_discrete).collect(),
             origin: Vec::new(),
-            coarse: Posts::default(),
-            fine: Posts::default(),
+            coarse: Waypoints::default(),
+            fine: Waypoints::default(),
             legs: Vec::new(),
         }
     }
@@ -140,17 +141,21 @@ impl<'a> Archive<'a> {
         self.origin = self.tracer.route(0)?.start;
         let (mut spent, mut stream) = (0, 0);
         while spent < budget && self.legs.len() < MOST_LEGS && !stop.load(Ordering::Relaxed) {
-            let posts = if stream % 4 == 3 { &mut self.fine } else { &mut self.coarse };
-            let post = (stream % RESTART != 0).then(|| posts.next()).flatten();
-            let mut pause = match &post {
-                Some(post) => {
-                    self.runner.set_state(&post.state);
+            let waypoints = if stream % 4 == 3 { &mut self.fine } else { &mut self.coarse };
+            let waypoint = (stream % RESTART != 0).then(|| waypoints.next()).flatten();
+            let mut pause = match &waypoint {
+                Some(waypoint) => {
+                    self.runner.set_state(&waypoint.state);
                     Ok(Pause::Allowance)
                 }
                 None => self.runner.start(&self.tracer.route(stream)?.start),
             };
             self.runner.seed(self.seed, stream);
-            let leg = Leg { parent: post.map(|post| post.leg), from: self.runner.steps(), stream };
+            let leg = Leg {
+                parent: waypoint.map(|waypoint| waypoint.leg),
+                from: self.runner.steps(),
+                stream,
+            };
             let mut is_kept = false;
             for _ in 0..BURSTS[stream as usize % BURSTS.len()] {
                 if pause != Ok(Pause::Allowance) {
@@ -176,9 +181,9 @@ impl<'a> Archive<'a> {
         let (cost, bytes, leg) =
             ((time, runner.steps()), size_of_val(runner.state()), self.legs.len());
         let mut copy: Option<Rc<[u64]>> = None;
-        let mut post = || {
+        let mut waypoint = || {
             let state = Rc::clone(copy.get_or_insert_with(|| runner.state().into()));
-            Post { state, leg, cost }
+            Waypoint { state, leg, cost }
         };
         let (mut changed, mut distance, mut whole) = (0u64, 0u64, 0);
         for &variable in &self.variables {
@@ -187,12 +192,12 @@ impl<'a> Archive<'a> {
             if value != first {
                 changed += 1;
                 distance = distance.saturating_add((value as i64).abs_diff(first as i64));
-                self.coarse.offer((variable, value), cost, bytes, &mut post);
+                self.coarse.offer((variable, value), cost, bytes, &mut waypoint);
             }
         }
-        self.coarse.offer((usize::MAX, changed), cost, bytes, &mut post);
-        self.coarse.offer((usize::MAX - 1, distance), cost, bytes, &mut post);
-        self.fine.offer(whole, cost, bytes, &mut post);
+        self.coarse.offer((usize::MAX, changed), cost, bytes, &mut waypoint);
+        self.coarse.offer((usize::MAX - 1, distance), cost, bytes, &mut waypoint);
+        self.fine.offer(whole, cost, bytes, &mut waypoint);
         copy.is_some()
     }
 

@@ -67,7 +67,7 @@ impl Tracer {
     /// begins with, as far as the optimisations of that leave its random numbers alone. Choices
     /// that the options leave open are made at random.
     ///
-    /// With `unbiased`, a run goes on to the end of a stay whose exact point of decision is unknown,
+    /// With `unbiased`, a run goes on to the end of a sojourn whose exact point of decision is unknown,
     /// so that rates can be fitted to it. Such a tracer cannot search.
     pub fn new(
         network: &Network,

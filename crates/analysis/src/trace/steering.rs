@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use jasmc_network::{Network, Objective, Optimum, Value};
-use jasmc_sim::{Abstracted, Resolution, Scheduler};
+use jasmc_sim::{Resolution, Scheduler};
 
 use crate::Request;
 use crate::estimator::Failure;
 use crate::initial::InitialStates;
-use crate::search::{Mode, named_scheduler};
+use crate::search::{Mode, abstraction, named_scheduler};
 
 /// What a tracer compiles.
 pub(super) struct Steering {
@@ -46,7 +46,9 @@ impl Steering {
             this.abstract_clocks(optimum, options)?;
         }
         let measure = optimum.zip(this.objectives.first());
-        if let Some(named) = named_scheduler(&this.network, measure, &options.run_settings())? {
+        if let Some(named) =
+            named_scheduler(&this.network, measure, search, &options.run_settings())?
+        {
             (this.resolution, this.scheduler) = named;
         }
         Ok(this)
@@ -58,13 +60,9 @@ impl Steering {
         if timed.abstraction.is_none() && timed.class.is_some() {
             return Ok(());
         }
-        let mut mdp = match Abstracted::new(
-            &self.network,
-            optimum,
-            objective,
-            timed.abstraction,
-            timed.delays,
-        ) {
+        let kind = (timed.abstraction, timed.delays);
+        let mut mdp = match abstraction(&self.network, (optimum, objective), kind, &options.search)
+        {
             Err(reason) if timed.abstraction.is_some() => {
                 return Err(Failure::unsupported(reason));
             }

@@ -146,6 +146,9 @@ impl Request {
             None if named == Some(Search::Table) => {
                 refuse_view("a table sees every variable, so it")?
             }
+            None if named == Some(Search::Lookahead) => {
+                refuse_view("a value function sees every variable, so it")?
+            }
             None => {}
             Some(Scheduler::Hashed(identifier)) => search.mode = Mode::Hashed(*identifier),
             Some(Scheduler::Uniform) => {

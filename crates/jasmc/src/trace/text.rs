@@ -78,7 +78,7 @@ impl<'a> Text<'a> {
         };
         match &ending.end {
             End::Decided => writeln!(out, "  Decided {at}."),
-            End::DecidedInStay => writeln!(out, "  Decided during the stay that begins {at}."),
+            End::DecidedInSojourn => writeln!(out, "  Decided during the stay that begins {at}."),
             End::Rest => writeln!(out, "  The state is never left."),
             End::Timelock => {
                 writeln!(out, "  Time stops, and no transition is enabled (a timelock).")

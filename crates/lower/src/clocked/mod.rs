@@ -14,7 +14,7 @@ mod slope;
 mod untimed;
 mod watch;
 
-pub use self::abstraction::{Abstracted, Abstraction};
+pub use self::abstraction::{Abstracted, Abstraction, Waits};
 pub(crate) use self::cycle::{ClockedLoop, Clocks};
 pub(crate) use self::dynamics::Dynamics;
 pub use self::untimed::untimed;

@@ -185,7 +185,10 @@ fn is_path(mut expression: &Expression) -> bool {
             Kind::Unary(_, operand) => operand,
             Kind::Binary(_, operands) => &operands[1],
             _ => {
-                return matches!(expression.operator(), Some(Operator::Path(_) | Operator::Next(_)));
+                return matches!(
+                    expression.operator(),
+                    Some(Operator::Path(_) | Operator::Next(_))
+                );
             }
         };
     }

@@ -3,7 +3,6 @@
 //! The cheap answers are tried first: plain simulation if the event is not rare, then a small table
 //! of states. Next the tilts and splitting have pilots, and a large table is the last resort.
 
-mod choices;
 mod plain;
 
 use std::sync::Arc;
@@ -11,7 +10,6 @@ use std::sync::Arc;
 use jasmc_network::Objective;
 use jasmc_sim::Simulator;
 
-pub(crate) use self::choices::{table_before, tries_table_first};
 use super::cross_entropy::factors::{Family, fitting_kind};
 use super::cross_entropy::table::Budget;
 use super::cross_entropy::{TiltKind, allows_table, by_table, candidates};

@@ -18,8 +18,8 @@ pub(in crate::cli) struct SearchFlags {
     #[arg(ignore_case = true, conflicts_with_all = ["lss", "schedulers", "scheduler", "observe"])]
     resolve: Option<String>,
 
-    /// The search: Auto (the default), Ranks or Table; or hashed schedulers by Plain, TwoPhase,
-    /// Smart or Interruptible, with the runs of a round
+    /// The search: Auto (the default), Ranks, Table or Lookahead; or hashed schedulers by Plain,
+    /// TwoPhase, Smart or Interruptible, with the runs of a round
     #[arg(long, num_args = 1..=2, value_names = ["MODE", "RUNS"], action = ArgAction::Set)]
     #[arg(conflicts_with = "scheduler")]
     lss: Vec<String>,

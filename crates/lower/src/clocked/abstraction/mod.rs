@@ -6,7 +6,9 @@
 mod activity;
 mod grid;
 mod question;
+mod ticks;
 mod wait;
+mod whole;
 
 use jasmc_network::{
     Expr, ModelType, Network, Node, Objective, Optimum, Target, Type, Value, VarId, Variable,
@@ -47,6 +49,15 @@ pub enum Abstraction {
     Digital,
 }
 
+/// How a scheduler decides on a delay, on regions and digital clocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Waits {
+    /// In each region or at each tick, it decides whether to wait for the next.
+    Stepwise,
+    /// Once it waits, it picks the whole delay. That takes many more states.
+    Whole,
+}
+
 /// An MDP with an objective whose optimum bounds that of a timed automaton.
 pub struct Abstracted {
     /// It has the automaton's variables, and some more after them.
@@ -71,6 +82,19 @@ impl Abstracted {
         objective: &Objective,
         abstraction: Option<Abstraction>,
         delays: Delays,
+    ) -> Result<Self, Unsupported> {
+        Self::with_waits(network, optimum, objective, abstraction, delays, Waits::Stepwise)
+    }
+
+    /// The same with a choice of waits. Saved schedulers act on these MDPs, so a change to one
+    /// needs a new kind of waits.
+    pub fn with_waits(
+        network: &Network,
+        optimum: Optimum,
+        objective: &Objective,
+        abstraction: Option<Abstraction>,
+        delays: Delays,
+        waits: Waits,
     ) -> Result<Self, Unsupported> {
         if delays == Delays::Alap {
             return Err(refusal("-S ALAP is given"));
@@ -97,7 +121,9 @@ impl Abstracted {
         let idle = activity::idle_conditions(&mut network, &dynamics, &watches);
         let guards = network.expressions.tree_size(dynamics.enabled[0]) as usize;
         let sees_every_window = watches.len().saturating_mul(guards) <= MOST_COPIED;
-        let keeps_optimum = sees_every_window && abstraction != Abstraction::Zones;
+        let has_steps = abstraction != Abstraction::Zones;
+        let is_whole = has_steps && waits == Waits::Whole && delays == Delays::Chosen;
+        let keeps_optimum = sees_every_window && has_steps && !is_whole;
         let punishes_stalling = question.punishes_stalling;
         let waiting = wait::Waiting {
             dynamics: &dynamics,
@@ -105,6 +131,7 @@ impl Abstracted {
             idle,
             abstraction,
             delays,
+            is_whole,
             sees_every_window,
         };
         let objective = waiting.install(&mut network, &mut grid, question);

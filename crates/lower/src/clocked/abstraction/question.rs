@@ -185,17 +185,19 @@ impl Question {
     }
 
     /// The objective of the MDP. `convert` makes clocks count ticks, `delay` is the real length of
-    /// the step just taken, and `stalled` says that time has stopped.
+    /// the step just taken, `halved` says that it was a part of choosing a delay, and `stalled`
+    /// that time has stopped.
     pub fn finish(
         mut self,
         arena: &mut Expressions,
         mut convert: impl FnMut(&mut Expressions, Expr) -> Expr,
-        delay: Expr,
+        (delay, halved): (Expr, Option<Expr>),
         stalled: Option<Expr>,
     ) -> Objective {
         let (mut conditions, zero) = (self.conditions_mut(), arena.real(0.0));
         conditions.iter_mut().for_each(|condition| **condition = convert(arena, **condition));
         let (goal, waited) = (*conditions[0], arena.binary(Binary::Less, zero, delay));
+        let waited = halved.map_or(waited, |halved| arena.binary(Binary::Or, waited, halved));
         *conditions[0] = stalled.map_or(goal, |stalled| arena.binary(Binary::Or, goal, stalled));
         let timed = self.clock.is_some();
         let mut restate = |reward: &mut Reward| {

@@ -1,12 +1,14 @@
 //! The automaton that lets time pass in the MDP.
 
 use jasmc_network::{
-    Assignment, Binary, Destination, Edge, Expr, Expressions, Instance, Network, Objective,
-    SyncVector, Target, Type, Unary, VarId, VariableKind,
+    Assignment, Binary, Expr, Instance, Network, Objective, SyncVector, Type, Unary, VarId,
+    VariableKind,
 };
 
 use super::grid::Grid;
 use super::question::Question;
+use super::ticks::{Ticks, assign, edge};
+use super::whole::WholeDelay;
 use super::{Abstraction, declare};
 use crate::Delays;
 use crate::clocked::dynamics::Dynamics;
@@ -23,113 +25,11 @@ pub(super) struct Waiting<'a> {
     pub idle: Vec<Expr>,
     pub abstraction: Abstraction,
     pub delays: Delays,
+    /// Whether a delay is chosen as a whole.
+    pub is_whole: bool,
     /// Whether a scheduler may wait for a transition that is enabled only after a gap, and not at
     /// the end of time progress. That takes a copy of all guards for each watch.
     pub sees_every_window: bool,
-}
-
-/// Builds expressions over clocks that count ticks.
-struct Ticks<'a> {
-    arena: &'a mut Expressions,
-    grid: &'a mut Grid,
-}
-
-impl Ticks<'_> {
-    fn with(&mut self, op: Binary, a: Expr, b: i64) -> Expr {
-        let b = self.arena.int(b);
-        self.arena.binary(op, a, b)
-    }
-
-    fn clock(&mut self, clock: VarId) -> Expr {
-        self.arena.variable(clock, Type::Int)
-    }
-
-    fn convert(&mut self, expr: Expr) -> Expr {
-        self.grid.convert(self.arena, expr)
-    }
-
-    /// Whether a watch is active and `clock OP bound` holds.
-    fn stands(&mut self, watch: &Watch, op: Binary) -> Expr {
-        let (clock, bound) = (self.clock(watch.variable), self.grid.ticks(self.arena, watch.bound));
-        let holds = self.arena.binary(op, clock, bound);
-        self.arena.binary(Binary::And, watch.active, holds)
-    }
-
-    fn any_stands(&mut self, watches: &[Watch], op: Binary) -> Expr {
-        let each: Vec<Expr> = watches.iter().map(|watch| self.stands(watch, op)).collect();
-        self.arena.disjunction(&each)
-    }
-
-    /// The delay to the next bound, or the longest if none is ahead.
-    fn next_bound(&mut self, watches: &[Watch]) -> Expr {
-        let longest = self.arena.int(self.grid.longest());
-        watches.iter().fold(longest, |least, watch| {
-            let (ahead, clock) = (self.stands(watch, Binary::Less), self.clock(watch.variable));
-            let bound = self.grid.ticks(self.arena, watch.bound);
-            let gap = self.arena.binary(Binary::Subtract, bound, clock);
-            let own = self.arena.ite(ahead, gap, longest);
-            self.arena.binary(Binary::Min, least, own)
-        })
-    }
-
-    /// Whether a clock is at most its greatest bound.
-    fn is_uncapped(&mut self, value: Expr, clock: VarId) -> Expr {
-        self.with(Binary::LessOrEqual, value, self.grid.cap(clock) - self.grid.ticks_per_unit)
-    }
-
-    /// The ticks of a clock beyond its whole units. A capped clock has none.
-    fn fraction(&mut self, clock: VarId) -> Expr {
-        let value = self.clock(clock);
-        self.with(Binary::Modulo, value, self.grid.ticks_per_unit)
-    }
-
-    /// The delay into the next region.
-    fn next_region(&mut self, clocks: &[VarId]) -> Expr {
-        let (mut whole, mut greatest) = (Vec::new(), self.arena.int(0));
-        for &clock in clocks {
-            let (value, fraction) = (self.clock(clock), self.fraction(clock));
-            let both = [self.is_uncapped(value, clock), self.with(Binary::Equal, fraction, 0)];
-            whole.push(self.arena.conjunction(&both));
-            greatest = self.arena.binary(Binary::Max, greatest, fraction);
-        }
-        let (one, unit) = (self.arena.int(1), self.arena.int(self.grid.ticks_per_unit));
-        let rest = self.arena.binary(Binary::Subtract, unit, greatest);
-        let leaves = self.arena.disjunction(&whole);
-        self.arena.ite(leaves, one, rest)
-    }
-
-    /// The clock's value in the representative of the region: a fraction that is not 0 becomes
-    /// twice its rank, which leaves room for the next region between any two.
-    fn representative(&mut self, clock: VarId, clocks: &[VarId]) -> Expr {
-        let (value, own) = (self.clock(clock), self.fraction(clock));
-        let (zero, two) = (self.arena.int(0), self.arena.int(2));
-        let mut result = self.arena.binary(Binary::Subtract, value, own);
-        for &other in clocks {
-            let theirs = self.fraction(other);
-            let mut counts = self.arena.binary(Binary::Less, zero, theirs);
-            if other != clock {
-                let below = self.arena.binary(Binary::Less, theirs, own);
-                counts = self.arena.binary(Binary::And, counts, below);
-            }
-            let term = self.arena.ite(counts, two, zero);
-            result = self.arena.binary(Binary::Add, result, term);
-        }
-        result
-    }
-}
-
-fn assign(variable: VarId, value: Expr, index: i64) -> Assignment {
-    Assignment { target: Target::Variable(variable), value, index }
-}
-
-fn edge(
-    arena: &mut Expressions,
-    action: Option<usize>,
-    guard: Expr,
-    assignments: Vec<Assignment>,
-) -> Edge {
-    let destinations = vec![Destination { probability: arena.real(1.0), assignments }];
-    Edge { number: Some(action.is_some().into()), action, guard, rate: None, destinations }
 }
 
 impl Waiting<'_> {
@@ -138,36 +38,61 @@ impl Waiting<'_> {
         grid.convert_network(network);
         let waited = declare(network, "#delay", VariableKind::Transient, Some(grid.longest()));
         let limits = INSTANT_STEPS.map(|limit| limit + 2 * network.instances.len() as i64);
-        let counter = question.punishes_stalling.then(|| {
-            let counter = declare(network, "#steps", VariableKind::Discrete, Some(limits[1]));
-            (counter, join_every_step(network))
-        });
+        let declare_counter =
+            || declare(network, "#steps", VariableKind::Discrete, Some(limits[1]));
+        let counter = question.punishes_stalling.then(declare_counter);
+        let whole = self.is_whole.then(|| WholeDelay::new(network, grid.longest()));
+        let action = (counter.is_some() || whole.is_some()).then(|| join_every_step(network));
         let mut ticks = Ticks { arena: &mut network.expressions, grid };
-        let delay = self.delay(&mut ticks, &question);
-        let guard = self.guard(&mut ticks, delay);
+        let mut delay = self.delay(&mut ticks, &question);
+        if let Some(whole) = whole {
+            let leaves = match self.abstraction {
+                Abstraction::Regions => ticks.any_stands(self.watches, Binary::Equal),
+                _ => ticks.arena.bool(false),
+            };
+            delay = whole.delay(&mut ticks, self.watches, delay, leaves);
+        }
+        let mut guard = self.guard(&mut ticks, delay);
         let mut assignments = vec![assign(waited, delay, 0)];
         let waited = ticks.arena.variable(waited, Type::Int);
-        assignments.extend(counter.map(|(counter, _)| assign(counter, ticks.arena.int(0), 0)));
+        assignments.extend(counter.map(|counter| assign(counter, ticks.arena.int(0), 0)));
+        // What the automaton asks of each transition of the model, and what it assigns there.
+        let (mut conditions, mut effects) = (Vec::new(), Vec::new());
+        if let Some(whole) = whole {
+            let enabled = ticks.convert(self.dynamics.enabled[0]);
+            let guards = whole.guards(&mut ticks, guard, enabled);
+            guard = guards[0];
+            conditions.push(guards[1]);
+            let watches = (self.watches, &self.dynamics.limits[..]);
+            assignments.extend(whole.on_wait(&mut ticks, watches, delay, enabled));
+            effects.push(whole.on_transition(&mut ticks));
+        }
         assignments.extend(self.moves(&mut ticks, waited));
         let mut edges = vec![edge(ticks.arena, None, guard, assignments)];
-        let stalled = counter.map(|(counter, action)| {
+        let stalled = counter.map(|counter| {
             let count = ticks.arena.variable(counter, Type::Int);
             let next = ticks.with(Binary::Add, count, 1);
-            let next = ticks.with(Binary::Min, next, limits[1]);
+            effects.push(assign(counter, ticks.with(Binary::Min, next, limits[1]), 0));
             let free =
                 [ticks.with(Binary::Less, count, limits[0]), ticks.arena.unary(Unary::Not, guard)];
-            let free = ticks.arena.disjunction(&free);
-            edges.push(edge(ticks.arena, Some(action), free, vec![assign(counter, next, 0)]));
+            conditions.push(ticks.arena.disjunction(&free));
             let either = [self.dynamics.passes, self.dynamics.enabled[0]].map(|e| ticks.convert(e));
             let moves = ticks.arena.disjunction(&either);
             let stalls =
                 [ticks.with(Binary::Equal, count, limits[1]), ticks.arena.unary(Unary::Not, moves)];
             ticks.arena.disjunction(&stalls)
         });
+        if action.is_some() {
+            let condition = ticks.arena.conjunction(&conditions);
+            edges.push(edge(ticks.arena, action, condition, effects));
+        }
+        edges.extend(whole.into_iter().flat_map(|whole| whole.halvings(&mut ticks)));
+        let halved = whole.map(|whole| whole.has_halved(&mut ticks));
         let Ticks { arena, grid } = ticks;
         let (count, tick) = (arena.unary(Unary::ToReal, waited), arena.real(grid.tick()));
         let length = arena.binary(Binary::Multiply, count, tick);
-        let objective = question.finish(arena, |arena, e| grid.convert(arena, e), length, stalled);
+        let objective =
+            question.finish(arena, |arena, e| grid.convert(arena, e), (length, halved), stalled);
         let name = "#time".into();
         network.instances.push(Instance { name, location: None, edges, time_progress: Vec::new() });
         objective

@@ -1,4 +1,7 @@
-//! The search for schedulers, and its files, on models whose optima are known.
+//! The search for schedulers, on models whose optima are known.
+
+mod files;
+mod large;
 
 use serde_json::{Value, json};
 
@@ -83,10 +86,12 @@ fn folder() -> Folder {
     write("chain", model("mdp", &[step(0, 0.0, &[(0.3, 1), (0.7, 2)]), go(5, 1), go(5, 2)]));
     let channels = std::fs::read(repository().join("jani-examples/channels.jani")).unwrap();
     folder.write("channels.jani", channels);
+    folder.write("late.jani", include_str!("late.jani"));
     folder
 }
 
-const SETTINGS: &str = "--seed 1 -W 0.02 --conf 0.999";
+/// Intervals come from runs, so that the numerical engine cannot hide a poor scheduler.
+const SETTINGS: &str = "--seed 1 -W 0.02 --conf 0.999 --numerical Off";
 const BEST_DOOR: &str = "doors.jani --formula 'Pmax=? [F s=3]'";
 const IN_TIME: &str = "channels.jani --props in_time";
 /// The optimum of `IN_TIME`, and that of the schedulers that do not count the slots.
@@ -158,14 +163,13 @@ fn rewards_are_optimal_and_infinite_where_the_goal_can_be_missed() {
 }
 
 #[test]
-fn a_solved_reward_that_runs_miss_widens_the_interval() {
+fn a_reward_that_runs_miss_is_in_the_interval() {
     let folder = folder();
     let rarely = step(0, 0.0, &[(1.0 - 1e-7, 3), (1e-7, 1)]);
     let jackpot = model("mdp", &[rarely, step(1, 1e9, &[(1.0, 3)]), go(1, 3)]);
     folder.write("jackpot.jani", jackpot.to_string());
-    let found = result(&folder, "jackpot.jani --formula 'Rmax=? [F s=3]'");
-    assert!(found["interval"][1].as_f64().unwrap() > 99.9, "{found:#}");
-    assert!(found["warnings"].to_string().contains("--rare"), "{found:#}");
+    let found = &folder.results("jackpot.jani --formula 'Rmax=? [F s=3]' --seed 1")[0];
+    assert_holds(found, 100.0);
 }
 
 #[test]
@@ -195,7 +199,9 @@ fn chance_gives_neither_a_minimum_nor_a_maximum() {
 #[test]
 fn every_mode_finds_the_best_doors_and_claims_one_side() {
     let folder = folder();
-    for mode in ["Auto", "Table", "Ranks", "Plain", "TwoPhase", "Smart", "Interruptible"] {
+    for mode in
+        ["Auto", "Table", "Ranks", "Lookahead", "Plain", "TwoPhase", "Smart", "Interruptible"]
+    {
         let found = result(&folder, &format!("{BEST_DOOR} --lss {mode}"));
         assert_holds(&found, 0.9);
         assert_eq!(found["optimum"], "max");
@@ -350,129 +356,45 @@ fn nothing_is_searched_where_no_run_meets_a_choice() {
     }
 }
 
-/// A family's name in a file, a question, and flags that find a scheduler of that family for it.
-const FAMILIES: [(&str, &str, &str); 4] = [
-    ("uniform", IN_TIME, "-R Uniform"),
-    ("hashed", IN_TIME, "-L 200 --observe left"),
-    ("ranked", "channels.jani --formula 'Pmax>=0.8 [F<=7 left=0]'", "--lss Ranks"),
-    ("table", IN_TIME, "--lss Table"),
-];
+#[test]
+fn the_value_of_a_mere_scheduler_is_not_called_exact() {
+    // Under a hashed scheduler no run of this model draws a random number.
+    let found = result(&folder(), "lts.jani --formula 'R{1}min=? [F s=3]' --scheduler 1");
+    assert_eq!(found["interval"][0], found["interval"][1], "{found:#}");
+    let statement = found["statement"].as_str().unwrap();
+    assert!(!statement.contains("exact") && found["method"] != "exact", "{found:#}");
+    assert!(statement.contains("the minimum may be lower"), "{found:#}");
+}
 
 #[test]
-fn threads_and_the_engine_do_not_change_the_scheduler() {
+fn a_hashed_scheduler_chooses_a_delay_as_a_whole() {
+    // Deciding anew in each region, one scheduler in 2^50 would wait until 25.
+    let line = "late.jani --formula 'Pmax=? [F s=2]' --abstraction Regions --lss TwoPhase -L 400";
+    let found = result(&folder(), line);
+    assert_holds(&found, 0.9);
+    // Half of them wait at all, and a fifth of those until 25 of 31.
+    let late = found["tables"]["scheduler_histogram"].as_array().unwrap()[5..].iter();
+    let late: u64 = late.map(|row| row["schedulers"].as_u64().unwrap()).sum();
+    assert!((20..=65).contains(&late), "{found:#}");
+}
+
+#[test]
+fn naming_the_default_memory_or_saving_the_scheduler_changes_no_result() {
     let folder = folder();
-    for (family, question, flags) in FAMILIES {
-        let find = |execution| {
-            let line = format!("{question} {flags} {execution} --save-scheduler saved.json -Y");
-            (result(&folder, &line), folder.read("saved.json"))
-        };
-        assert_eq!(find("-J 1"), find("-J 3 --engine vm"), "{family}");
+    for name in ["charging.jani", "database.jani"] {
+        folder.write(name, std::fs::read(repository().join("jani-examples").join(name)).unwrap());
     }
-}
-
-#[test]
-fn a_saved_scheduler_repeats_its_result() {
-    let folder = folder();
-    for (family, question, flags) in FAMILIES {
-        let found = result(&folder, &format!("{question} {flags} --save-scheduler {family}"));
-        let file: Value = serde_json::from_str(&folder.read(family)).unwrap();
-        let stored = &file["schedulers"][0]["scheduler"];
-        assert!(file["format"] == 1 && (stored == family || !stored[family].is_null()), "{file}");
-        let again = result(&folder, &format!("{question} --scheduler {family}"));
-        for key in ["interval", "verdict", "runs", "steps"] {
-            assert_eq!(again[key], found[key], "{key} under {family}");
-        }
-    }
-}
-
-#[test]
-fn each_property_gets_its_own_scheduler_from_a_file() {
-    let folder = folder();
-    let both = "doors.jani --formula 'Pmax=? [F s=3]' --formula 'Pmin=? [F s=3]'";
-    folder.run(&format!("{both} --save-scheduler both.json")).success();
-    let again = folder.results(&format!("{both} --scheduler both.json {SETTINGS}"));
-    assert_holds(&again[0], 0.9);
-    assert_holds(&again[1], 0.2);
-    let other = folder.run("doors.jani --formula 'Pmax=? [F s=4]' --scheduler both.json");
-    assert!(other.code == Some(1) && (other.out + &other.err).contains("no scheduler for this"));
-
-    // A file's only scheduler serves any property.
-    result(&folder, &format!("{BEST_DOOR} --save-scheduler best.json"));
-    let cost = "doors.jani --formula 'Rmin=? [F s>=3]' --scheduler best.json";
-    assert_holds(&result(&folder, cost), 5.0);
-}
-
-#[test]
-fn a_trace_follows_a_saved_scheduler() {
-    let folder = folder();
-    let question = "selection.jani --formula 'Pmax=? [F s=9]'";
-    result(&folder, &format!("{question} --save-scheduler best.json"));
-    let picks = |flags: &str| {
-        folder.run(&format!("trace {question} {flags} -N 30 --seed 1 -TF runs.csv -Y")).success();
-        let table = folder.read("runs.csv");
-        let mut rows = table.lines().map(|line| line.split(',').collect::<Vec<_>>());
-        let column = rows.next().unwrap().iter().position(|&name| name == "s").unwrap();
-        let states: Vec<u8> = rows.map(|row| row[column].parse().unwrap()).collect();
-        (1..=4).filter(|pick| states.contains(pick)).collect::<Vec<_>>()
-    };
-    assert_eq!(picks(""), [1, 2, 3, 4]);
-    assert_eq!(picks("--scheduler best.json"), [4]);
-    assert_eq!(picks("--scheduler 7").len(), 1);
-}
-
-#[test]
-fn a_file_for_another_model_is_refused() {
-    let folder = folder();
-    result(&folder, &format!("{BEST_DOOR} --save-scheduler best.json"));
-    let replay = format!("{BEST_DOOR} --scheduler best.json");
-    folder.write("doors.jani", serde_json::to_string_pretty(&doors(0.9)).unwrap());
-    assert_holds(&result(&folder, &replay), 0.9);
-    folder.write("doors.jani", doors(0.8).to_string());
-    folder.run(&replay).refused(2, &["another model"]);
-}
-
-/// A file of format 1 for each family, and the value of `IN_TIME` under it.
-const STORED: [(&str, f64); 4] = [
-    (include_str!("schedulers/format-1-uniform.json"), 0.764036),
-    (include_str!("schedulers/format-1-hashed.json"), IN_TIME_WITHOUT_COUNTING),
-    (include_str!("schedulers/format-1-ranked.json"), IN_TIME_WITHOUT_COUNTING),
-    (include_str!("schedulers/format-1-table.json"), IN_TIME_AT_BEST),
-];
-
-#[test]
-fn files_of_format_1_keep_their_meaning() {
-    let folder = folder();
-    for (text, value) in STORED {
-        for contents in [text.to_owned(), format!("\u{feff}{}", text.replace(",\"", ",\r\n\""))] {
-            folder.write("stored.json", contents);
-            assert_holds(&result(&folder, &format!("{IN_TIME} --scheduler stored.json")), value);
-        }
-    }
-}
-
-#[test]
-fn a_damaged_file_is_refused_with_the_cause() {
-    let folder = folder();
-    let [_, hashed, ranked, table] = STORED.map(|stored| stored.0);
-    for (contents, cause) in [
-        (String::new(), "no file of schedulers"),
-        (table[..table.len() / 2].to_owned(), "no file of schedulers"),
-        (folder.read("doors.jani"), "no file of schedulers"),
-        (r#"{"format": 1, "schedulers": []}"#.to_owned(), "no scheduler"),
-        (table.replace(r#""format":1"#, r#""format":2"#), "format 2"),
-        (table.replace(r#""table""#, r#""tree""#), "tree"),
-        (table.replace(r#"["left"]"#, r#"["right"]"#), "variables"),
-        (table.replace(r#""unit":1.0"#, r#""unit":0"#), "unit"),
-        (table.replace("[[6],", "[[60],"), "no state"),
-        (table.replace("[[4],", "[[6],"), "repeats a state"),
-        (table.replace("[[6],[[0,", "[[6],[[9,"), "ascend"),
-        (hashed.replace(r#"["left"]"#, r#"["right"]"#), "right"),
-        (ranked.replace(r#""ranked":["#, r#""ranked":[99,"#), "rank 99"),
+    for question in [
+        IN_TIME,
+        "charging.jani -E nfail=2 -W 0.05",
+        "database.jani -E R=2 --props failure_max --rare Auto -W 0.3 --relative-width",
     ] {
-        folder.write("damaged.json", &contents);
-        let ended = folder.run(&format!("{IN_TIME} --scheduler damaged.json"));
-        assert!(matches!(ended.code, Some(1 | 2)), "{contents}: {ended:#?}");
-        assert!(ended.err.contains(cause) || ended.out.contains(cause), "{contents}: {ended:#?}");
+        let results = |flags| folder.results(&format!("{question} --seed 1 {flags}"));
+        assert_eq!(
+            results(""),
+            results("--memory 1G --save-scheduler saved.json -Y"),
+            "{question}"
+        );
     }
 }
 
@@ -483,6 +405,7 @@ fn flags_that_contradict_each_other_are_refused() {
         ("--lss Smrt", "Smart"),
         ("--lss Table -L 5", "-L"),
         ("--lss Table --observe s", "--observe"),
+        ("--lss Lookahead --observe s", "--observe"),
         ("-R Uniform --lss Smart", "--lss"),
         ("-L 0", "from 1"),
         ("--memory lots", "size"),

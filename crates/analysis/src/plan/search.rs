@@ -1,0 +1,51 @@
+//! The methods that a search for a scheduler uses once the scheduler is fixed.
+
+use std::sync::Arc;
+
+use jasmc_network::{Network, Objective, Optimum};
+use jasmc_sim::Simulator;
+
+use crate::RunSettings;
+use crate::estimator::{Failure, Screening};
+use crate::rare::splitting::Splitting;
+use crate::rare::{self, SplittingMethod, Subject};
+use crate::sampler::Sampler;
+use crate::search::{Factories, RarePilot, SchedulerSearch, SearchSettings};
+
+/// The search for a measure of a model with choices.
+pub(super) fn search(
+    network: &Arc<Network>,
+    optimum: Optimum,
+    objective: &Objective,
+    settings: &RunSettings,
+    search: &SearchSettings,
+) -> Result<SchedulerSearch, Failure> {
+    let (own, objective_of_runs, run_settings) =
+        (Arc::clone(network), objective.clone(), settings.clone());
+    let estimator = move |simulator: Simulator| match run_settings.rare.method {
+        Some(method) => rare::estimator_of(subject(&own, &simulator), method, &run_settings),
+        None => Ok(super::direct(&own, &objective_of_runs, Sampler::new(simulator))),
+    };
+    let own = Arc::clone(network);
+    let rare_pilot = move |simulator: Simulator| splitting_pilot(subject(&own, &simulator));
+    let factories = Factories {
+        estimator: Box::new(estimator),
+        rare_pilot: settings.rare.method.map(|_| Box::new(rare_pilot) as _),
+    };
+    SchedulerSearch::new(network, optimum, objective, settings, search, factories)
+}
+
+fn subject(network: &Arc<Network>, simulator: &Simulator) -> Subject {
+    let (task, scheduler) = (simulator.task().clone(), simulator.scheduler().clone());
+    Subject { network: Arc::clone(network), task, scheduler }
+}
+
+/// RESTART needs no learning, so it gives a rough value soonest.
+fn splitting_pilot(subject: Subject) -> RarePilot {
+    let mut splitting = Splitting::new(subject, SplittingMethod::Restart);
+    Box::new(move |estimation, steps| {
+        let tally = splitting.pilot(estimation, steps)?;
+        let values = tally.values();
+        Ok(Screening { values: vec![values.mean()], runs: values.runs(), steps: tally.steps })
+    })
+}
