@@ -48,12 +48,14 @@ pub struct Instance {
     model: PathBuf,
     constants: String,
     threads: usize,
+    #[arg(long)]
+    likeliest_first: bool,
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
     let threads = std::thread::available_parallelism()?.to_string();
     let all_threads = format!("on {threads} threads");
-    let speeds = ["jasmc, million states a second", &all_threads, "Storm", "jasmc / Storm"];
+    let speeds = ["jasmc, million states a second", &all_threads, "likeliest first", "Storm", "jasmc / Storm"];
     head(&[&["Model", "States"], &speeds[..], &["jasmc, bytes a state", "Storm"]].concat());
     for (file, constants) in INSTANCES {
         if !file.contains(&flags.only) && !constants.contains(&flags.only) {
@@ -76,18 +78,19 @@ pub fn run(flags: &Flags) -> Result<()> {
         };
         let [states, one, bytes] = call(own()?, &["1"])?;
         let [_, all, _] = call(own()?, &[&threads])?;
+        let [_, likeliest, _] = call(own()?, &["1", "--likeliest-first"])?;
         let mut python = Command::new(&flags.python);
         python.arg(checkout().join("benches/storm_states.py"));
         let [storm_states, storm, storm_bytes] = call(python, &[])?;
         ensure!(states == storm_states, "{file}: {states} states, but Storm has {storm_states}");
         let name = format!("{} {constants}", model.file_stem().unwrap_or_default().display());
-        let figures = [states, one, all, storm, one / storm, bytes, storm_bytes].map(figure);
+        let figures = [states, one, all, likeliest, storm, one / storm, bytes, storm_bytes].map(figure);
         row(&[&[name], &figures[..]].concat());
     }
     Ok(())
 }
 
-/// Explores one model in the order that the program uses. The time includes compiling.
+/// Explores one model. The time includes compiling.
 pub fn explore(instance: &Instance) -> Result<()> {
     let pairs = instance.constants.split(',').filter_map(|pair| pair.split_once('='));
     let constants: Vec<_> =
@@ -105,7 +108,8 @@ pub fn explore(instance: &Instance) -> Result<()> {
     let product =
         Product::for_task(&network, &objective, &task, Unfolding::None, &Setup::default());
     let product = Arc::new(product?);
-    let mut space = product.state_space(Order::LikeliestFirst, instance.threads);
+    let order = if instance.likeliest_first { Order::LikeliestFirst } else { Order::BreadthFirst };
+    let mut space = product.state_space(order, instance.threads);
     space.add_root(&product.root(initial.only().context("several initial states")?));
     let progress = space.explore(Limits::bytes(usize::MAX), &mut Work::new(None));
     ensure!(progress == Progress::Finished, "{progress:?}");

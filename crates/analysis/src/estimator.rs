@@ -1,6 +1,7 @@
 //! The seam between properties and methods: one measure, estimated from one start.
 
 use jasmc_executor::Executor;
+use jasmc_network::Optimum;
 use jasmc_sim::{Fault, FaultKind};
 use serde::{Deserialize, Serialize};
 
@@ -160,6 +161,17 @@ pub trait Estimator {
     /// too: the caller works out what follows for the optimum. The caller also sets the
     /// property's name and the seconds.
     fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure>;
+
+    /// As [`Self::estimate`], for the least or the greatest value in `states`, whatever the
+    /// estimation's start is. `None` unless the method can bound that from both sides.
+    fn extreme(
+        &mut self,
+        _states: &[Valuation],
+        _end: Optimum,
+        _estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
+        Ok(None)
+    }
 
     /// Rough values in `states`, from the estimation's number of runs in each.
     fn screen(

@@ -180,6 +180,36 @@ impl<'a> PreparedTerm<'a> {
         Ok(Outcome { verdict: Some(verdict), ..outcome })
     }
 
+    /// The least or the greatest value in `states`, where true is greater than false. `None`
+    /// unless it is one measure, perhaps compared with a constant, whose method can tell.
+    pub(crate) fn extreme(
+        &mut self,
+        states: &[Valuation],
+        end: Optimum,
+        estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
+        let (relation, estimator, quantity, network, bound) = match self {
+            Self::Measure { estimator, .. } => return estimator.extreme(states, end, estimation),
+            Self::Compare(relation, left, right) => match (&mut **left, &mut **right) {
+                (Self::Measure { estimator, quantity }, Self::State(network, bound)) => {
+                    (*relation, estimator, *quantity, *network, *bound)
+                }
+                (Self::State(network, bound), Self::Measure { estimator, quantity }) => {
+                    (mirrored(*relation), estimator, *quantity, *network, *bound)
+                }
+                _ => return Ok(None),
+            },
+            _ => return Ok(None),
+        };
+        let bound = network.expressions.value(bound);
+        let Some(threshold) = bound.and_then(|it| Threshold::new(relation, it.to_real(), quantity)) else {
+            return Ok(None);
+        };
+        let is_max = (end == Optimum::Max) == wants_large(threshold.relation);
+        let end = if is_max { Optimum::Max } else { Optimum::Min };
+        estimator.extreme(states, end, &Estimation { threshold: Some(threshold), ..estimation.clone() })
+    }
+
     /// Rough values in `states`. That of a requirement is its margin: the greater, the truer.
     pub(crate) fn screen(
         &mut self,

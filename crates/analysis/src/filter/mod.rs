@@ -7,7 +7,7 @@ use jasmc_network::{Arithmetic, Filter, Network, Optimum};
 
 use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
 use crate::estimator::{Estimation, Failure, Start};
-use crate::initial::{InitialStates, Valuation};
+use crate::initial::{InitialStates, MOST_LISTED, Valuation};
 use crate::interval::IntervalArithmetic;
 use crate::term::{PreparedTerm, indicator, join};
 use crate::{Datum, Interval, Outcome, Quantity, StateResult, Verdict};
@@ -41,6 +41,7 @@ impl Filtering<'_, '_> {
                 self.sampled_sum(filter, estimation)
             }
             (_, Some(states)) => self.enumerated(filter, &states, estimation),
+            _ if let Some(outcome) = self.solved(filter, estimation)? => Ok(outcome),
             (Filter::Min | Filter::ArgMin, _) => self.searched(Optimum::Min, estimation),
             (Filter::Max | Filter::ArgMax, _) => self.searched(Optimum::Max, estimation),
             (Filter::ForAll, _) => self.witnessed(Verdict::False, estimation),
@@ -55,6 +56,17 @@ impl Filtering<'_, '_> {
         });
         outcome.add_detail("Number of initial states", count.unwrap_or(Datum::Missing));
         Ok(outcome)
+    }
+
+    /// The result of a filter that takes an extreme, if all initial states can be solved at once.
+    fn solved(&mut self, filter: Filter, estimation: &Estimation) -> Result<Option<Outcome>, Failure> {
+        let end = match filter {
+            Filter::Min | Filter::ForAll => Optimum::Min,
+            Filter::Max | Filter::Exists => Optimum::Max,
+            _ => return Ok(None),
+        };
+        let Some(states) = self.initial.list(MOST_LISTED) else { return Ok(None) };
+        self.term.extreme(&states, end, estimation)
     }
 
     /// Whether a run from a uniformly drawn state has the average as its expectation.

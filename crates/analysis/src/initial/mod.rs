@@ -10,6 +10,10 @@ use rand::RngExt;
 use self::group::{Group, domain};
 use crate::random::Generator;
 
+/// The most initial states that are listed for the numerical engine. Their valuations then take
+/// some tens of megabytes.
+pub(crate) const MOST_LISTED: usize = 1 << 18;
+
 /// One cell for each variable of a network.
 pub type Valuation = Vec<u64>;
 

@@ -14,9 +14,9 @@ use jasmc_explicit::{Bounds, Precision, Work};
 use jasmc_network::{Network, Objective, Optimum};
 
 use self::refinement::{Refinement, Subject};
-use self::tuning::{FINEST_PRECISION, MOST_ROOTS, TIGHTENING};
+use self::tuning::{FINEST_PRECISION, TIGHTENING};
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start, Threshold};
-use crate::initial::Valuation;
+use crate::initial::{MOST_LISTED, Valuation};
 use crate::interval::mirrored;
 use crate::outcome::Outcome;
 use crate::{Interval, Verdict};
@@ -44,6 +44,43 @@ impl Numerical {
     pub(crate) fn new(network: &Arc<Network>, optimum: Optimum, objective: &Objective) -> Self {
         let subject = Subject { network: network.clone(), optimum, objective: objective.clone() };
         Self { subject, refinement: None }
+    }
+
+    /// The least or the greatest value in `starts`, or without an `extreme` their mean.
+    fn bound(
+        &mut self,
+        starts: &[Valuation],
+        extreme: Option<Optimum>,
+        estimation: &Estimation,
+    ) -> Result<Outcome, Failure> {
+        // Doubles are dense near 0, so a comparison with 1 is made on the opposite event.
+        let is_probability = self.subject.objective.is_probability();
+        let complement = is_probability && estimation.threshold.is_some_and(|it| it.bound == 1.0);
+        let threshold = estimation.threshold.map(|it| match complement {
+            true => Threshold { relation: mirrored(it.relation), bound: 0.0 },
+            false => it,
+        });
+        let known = |refinement: &Refinement| match extreme {
+            Some(end) if (end == Optimum::Max) != complement => fold(refinement.bounds(), f64::max),
+            Some(_) => fold(refinement.bounds(), f64::min),
+            None => mean(refinement.bounds()),
+        };
+        let verdict = |refinement: &Refinement| {
+            let (threshold, mut known) = (threshold?, interval(known(refinement)));
+            if threshold.bound == 0.0 && known.upper > 0.0 && refinement.finds_every_zero {
+                known.lower = known.lower.max(0f64.next_up());
+            }
+            Some(threshold.verdict(known))
+        };
+        let suffices = |refinement: &Refinement| match verdict(refinement) {
+            Some(verdict) => verdict != Verdict::Undecided,
+            None => wanted(estimation).is_met(known(refinement)),
+        };
+        let (refinement, end) = self.narrow(starts, complement, estimation, suffices)?;
+        let (bounds, verdict) = (known(refinement), verdict(refinement));
+        let bounds = if complement { opposite(bounds) } else { bounds };
+        let confidence = estimation.settings.confidence_or_default();
+        Ok(Outcome { verdict, confidence, ..report::outcome(refinement, interval(bounds), end) })
     }
 
     /// Narrows the bounds in `starts` until `suffices` holds of them. With `complement` they are
@@ -104,34 +141,21 @@ impl Estimator for Numerical {
     fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         let starts = match estimation.start {
             Start::State(state) => vec![state.to_vec()],
-            Start::Uniform(states) => states.list(MOST_ROOTS).ok_or_else(|| {
-                let limit = format!("an average over more than {MOST_ROOTS} initial states");
+            Start::Uniform(states) => states.list(MOST_LISTED).ok_or_else(|| {
+                let limit = format!("an average over more than {MOST_LISTED} initial states");
                 Failure::unsupported(format!("the numerical engine cannot solve {limit}"))
             })?,
         };
-        // Doubles are dense near 0, so a comparison with 1 is made on the opposite event.
-        let is_probability = self.subject.objective.is_probability();
-        let complement = is_probability && estimation.threshold.is_some_and(|it| it.bound == 1.0);
-        let threshold = estimation.threshold.map(|it| match complement {
-            true => Threshold { relation: mirrored(it.relation), bound: 0.0 },
-            false => it,
-        });
-        let verdict = |refinement: &Refinement| {
-            let (threshold, mut known) = (threshold?, interval(mean(refinement.bounds())));
-            if threshold.bound == 0.0 && known.upper > 0.0 && refinement.finds_every_zero() {
-                known.lower = known.lower.max(0f64.next_up());
-            }
-            Some(threshold.verdict(known))
-        };
-        let suffices = |refinement: &Refinement| match verdict(refinement) {
-            Some(verdict) => verdict != Verdict::Undecided,
-            None => wanted(estimation).is_met(mean(refinement.bounds())),
-        };
-        let (refinement, end) = self.narrow(&starts, complement, estimation, suffices)?;
-        let (bounds, verdict) = (mean(refinement.bounds()), verdict(refinement));
-        let bounds = if complement { opposite(bounds) } else { bounds };
-        let confidence = estimation.settings.confidence_or_default();
-        Ok(Outcome { verdict, confidence, ..report::outcome(refinement, interval(bounds), end) })
+        self.bound(&starts, None, estimation)
+    }
+
+    fn extreme(
+        &mut self,
+        states: &[Valuation],
+        end: Optimum,
+        estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
+        self.bound(states, Some(end), estimation).map(Some)
     }
 
     fn screen(
@@ -171,6 +195,12 @@ fn opposite(Bounds { lower, upper }: Bounds) -> Bounds {
         lower: if 1.0 - low < upper { low.next_down() } else { low },
         upper: if 1.0 - high > lower { high.next_up() } else { high },
     }
+}
+
+/// Bounds on the least or the greatest of some values.
+fn fold(bounds: &[Bounds], best: fn(f64, f64) -> f64) -> Bounds {
+    let both = |a: Bounds, b: &Bounds| Bounds { lower: best(a.lower, b.lower), upper: best(a.upper, b.upper) };
+    bounds.iter().fold(bounds[0], both)
 }
 
 /// Bounds on the mean of some values.

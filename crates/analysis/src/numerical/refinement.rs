@@ -12,7 +12,7 @@ use jasmc_sim::{Fault, Obstacle, Product, StateSpace, Unfolding};
 
 use super::guidance::relevance;
 use super::tuning::{
-    FIRST_STATES, GROWTH, MODEL_SHARE, MOST_UNLISTED, POLISHED_PRECISION, POLISHING_STEPS,
+    FIRST_STATES, GROWTH, GROWTH_TO_COMPLETE, MODEL_SHARE, MOST_UNLISTED, POLISHED_PRECISION, POLISHING_STEPS,
 };
 use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
@@ -51,6 +51,10 @@ pub(super) struct Refinement {
     solution: Option<Solution>,
     stage: Stage,
     is_polished: bool,
+    /// Whether each root's probability is positive if its upper bound is, however small it is.
+    pub finds_every_zero: bool,
+    /// The factor between the states of one solution and the next.
+    growth: usize,
     unlisted: usize,
     pub barrier: Option<Barrier>,
 }
@@ -79,10 +83,19 @@ impl Refinement {
         let product = Product::reduced(network, objective, unfolding, &estimation.settings.setup());
         let product = Arc::new(product.map_err(Failure::unsupported)?);
         let range = value_range(network, objective);
+        // However unlikely the unexplored states are, they can dominate an average in the long run
+        // or a reward without a limit. Breadth first is then the faster way to all of them.
+        let may_stay_inside = !network.model_type.is_chain() && subject.optimum == Optimum::Min;
+        let needs_every_state = matches!(objective, Objective::LongRun(_))
+            || range.upper.is_infinite() && !may_stay_inside && product.horizon().is_none();
+        let (order, growth) = match needs_every_state {
+            true => (Order::BreadthFirst, GROWTH_TO_COMPLETE),
+            false => (Order::LikeliestFirst, GROWTH),
+        };
         Ok(Self {
             subject: subject.clone(),
             measure: product.measure().map_err(Failure::unsupported)?,
-            space: product.state_space(Order::LikeliestFirst, estimation.executor.threads()),
+            space: product.state_space(order, estimation.executor.threads()),
             product,
             range: Bounds { lower: range.lower, upper: range.upper },
             starts: Vec::new(),
@@ -92,6 +105,8 @@ impl Refinement {
             solution: None,
             stage: Stage::Unsolved,
             is_polished: false,
+            finds_every_zero: false,
+            growth,
             unlisted: 0,
             barrier: None,
         })
@@ -107,7 +122,7 @@ impl Refinement {
         self.roots = starts.iter().map(|it| self.space.add_root(&self.product.root(it))).collect();
         self.bounds = vec![self.range; starts.len()];
         self.take_solution();
-        self.is_polished = false;
+        (self.is_polished, self.finds_every_zero) = (false, false);
         if self.barrier == Some(Barrier::Transitions) && self.unlisted < MOST_UNLISTED {
             self.barrier = None;
         }
@@ -135,15 +150,6 @@ impl Refinement {
         self.space.is_complete()
     }
 
-    /// Whether a probability with a positive upper bound is positive, however small it is.
-    pub fn finds_every_zero(&self) -> bool {
-        let is_solved = matches!(self.stage, Stage::Solved(_)) && self.is_complete();
-        let is_finished = self.solution.as_ref().is_some_and(|solution| solution.is_finished);
-        let avoids_in_time = matches!(self.measure,
-            Measure::ReachWithin { clock: Clock::Time, negated, .. } if negated != self.complement);
-        is_solved && is_finished && !avoids_in_time && self.subject.objective.is_probability()
-    }
-
     pub fn can_grow(&self) -> bool {
         self.barrier.is_none() && !self.is_complete()
     }
@@ -165,7 +171,7 @@ impl Refinement {
             due
         } else {
             self.guide(work);
-            self.model().expanded_count().saturating_mul(GROWTH).max(FIRST_STATES)
+            self.model().expanded_count().saturating_mul(self.growth).max(FIRST_STATES)
         };
         self.stage = Stage::Exploring(due);
         let limits = Limits { states: due, bytes: self.memory(estimation) };
@@ -211,6 +217,7 @@ impl Refinement {
     /// Lets the last solution say which states are explored next.
     fn guide(&mut self, work: &mut Work) {
         if let Some(solution) = self.solution.as_ref().filter(|it| !it.hopeful_choices.is_empty())
+            && self.space.order() == Order::LikeliestFirst
             && solution.lower.len() == self.model().state_count()
             && let Ok(relevance) = relevance(self.model(), solution, &self.roots, work)
         {
@@ -244,10 +251,10 @@ impl Refinement {
 
     /// Solves the space as it is.
     pub fn solve(&mut self, precision: Precision, work: &mut Work) -> Result<(), Failure> {
-        let (measure, optimum) = (self.measure, self.subject.optimum);
-        let is_max = (optimum == Optimum::Max) != self.complement;
+        let measure = if self.complement { complement(self.measure) } else { self.measure };
+        let is_max = (self.subject.optimum == Optimum::Max) != self.complement;
         let query = Query {
-            measure: if self.complement { complement(measure) } else { measure },
+            measure,
             optimum: if is_max {
                 jasmc_explicit::Optimum::Max
             } else {
@@ -266,6 +273,11 @@ impl Refinement {
         self.take_solution();
         if !work.is_halted() {
             self.stage = Stage::Solved(precision);
+            let avoids_in_time = matches!(measure, Measure::ReachWithin { clock: Clock::Time, negated: true, .. });
+            self.finds_every_zero |= self.solution.as_ref().is_some_and(|it| it.is_finished)
+                && self.is_complete()
+                && self.subject.objective.is_probability()
+                && !avoids_in_time;
         }
         Ok(())
     }

@@ -8,9 +8,13 @@ pub(super) const FIRST_STATES: usize = 4096;
 /// together cost a third of the last.
 pub(super) const GROWTH: usize = 4;
 
+/// The same where only a complete model can close the bounds. Earlier solutions can still show an
+/// infinite value, or decide a threshold.
+pub(super) const GROWTH_TO_COMPLETE: usize = 8;
+
 /// The share of the memory that the explored model may take. The solvers need the rest, for
 /// predecessors, components and values.
-pub(super) const MODEL_SHARE: f64 = 0.4;
+pub(super) const MODEL_SHARE: f64 = 1.0 / 3.0;
 
 /// The factor by which the precision is tightened while a threshold lies between the bounds.
 pub(super) const TIGHTENING: f64 = 1.0 / 32.0;
@@ -22,9 +26,6 @@ pub(super) const FINEST_PRECISION: f64 = 1e-10;
 /// 10 ms. Reports print no more digits.
 pub(super) const POLISHED_PRECISION: f64 = 1e-7;
 pub(super) const POLISHING_STEPS: u64 = 1 << 20;
-
-/// The most initial states that are listed for an average.
-pub(super) const MOST_ROOTS: usize = 1 << 18;
 
 /// Exploration ends after this many states with too many transitions, since each takes long.
 pub(super) const MOST_UNLISTED: usize = 8;

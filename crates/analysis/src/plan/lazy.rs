@@ -1,5 +1,7 @@
 //! A method that is made only when it gets a turn.
 
+use jasmc_network::Optimum;
+
 use crate::Outcome;
 use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
@@ -29,6 +31,15 @@ impl Lazy {
 impl Estimator for Lazy {
     fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
         self.method()?.estimate(estimation)
+    }
+
+    fn extreme(
+        &mut self,
+        states: &[Valuation],
+        end: Optimum,
+        estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
+        self.method()?.extreme(states, end, estimation)
     }
 
     fn screen(

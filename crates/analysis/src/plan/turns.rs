@@ -83,6 +83,30 @@ impl Estimator for Turns {
         .run()
     }
 
+    fn extreme(
+        &mut self,
+        states: &[Valuation],
+        end: Optimum,
+        estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
+        let gives_bounds = self.states_give == StatesGive::Bounds;
+        let Some(method) = self.states.as_mut().filter(|_| gives_bounds) else { return Ok(None) };
+        let found = if self.runs.is_none() {
+            method.extreme(states, end, estimation)?
+        } else {
+            // Unless the states answer, runs search for the best of them.
+            let turn = Estimation { budget: Some(WORK_TO_DECIDE), ..estimation.clone() };
+            let found = method.extreme(states, end, &turn.with_time_share(TIME_OF_A_TURN));
+            found.ok().flatten().filter(|it| match estimation.threshold {
+                Some(_) => is_decided(Some(it)),
+                None => it.interval.is_some_and(|bounds| is_narrow(bounds, it.estimate, estimation)),
+            })
+        };
+        let (range, optimum) = (self.range, self.optimum);
+        let evidence = Evidence { range, runs: [None; 2], states: found.as_ref(), optimum };
+        Ok(found.is_some().then(|| evidence.combine(estimation)))
+    }
+
     fn screen(
         &mut self,
         states: &[Valuation],

@@ -207,6 +207,11 @@ impl<S: Successors> Exploration<S> {
         &mut self.sources[0]
     }
 
+    /// The order of exploration.
+    pub fn order(&self) -> Order {
+        self.explored.queue.order
+    }
+
     /// Whether every state is expanded.
     pub fn is_complete(&self) -> bool {
         self.model().expanded_count() == self.model().state_count()

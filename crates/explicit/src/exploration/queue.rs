@@ -22,7 +22,7 @@ pub enum Order {
 
 /// The states that wait. A probability is kept as its negative binary logarithm, in `bits`.
 pub(super) struct Queue {
-    order: Order,
+    pub order: Order,
     /// Breadth first: no state before this one waits, unless it is in a bucket.
     next: State,
     /// Likeliest first: one for each state.

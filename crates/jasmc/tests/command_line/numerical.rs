@@ -142,7 +142,6 @@ fn assert_runs_agree(model_type: &str) {
                 [least, greatest].iter().all(|it| it[0] == it[1] || it[1] - it[0] <= 0.004),
                 "{case}"
             );
-            // Runs can miss the rare way that makes a value infinite.
             assert!(least[0] <= runs[1] + 1e-9 && runs[0] <= greatest[1] + 1e-9, "{case}");
             if model_type.ends_with("mc") {
                 assert_eq!(least, greatest, "{case}");
@@ -261,4 +260,34 @@ fn variables_that_do_not_matter_make_no_states_unless_they_can_fault() {
     assert_eq!(result["details"]["states_explored"], 2, "{result}");
     folder.write("m.jani", counting(op("*", "n", 1000)));
     folder.run(call).refused(1, &["overflow"]);
+}
+
+#[test]
+fn a_filter_over_many_initial_states_is_bounded_from_both_sides() {
+    let folder = Folder::new();
+    // From x, it takes 2x steps on average to get to 0.
+    let mut model = walk(&[x_plus(0), op("max", x_plus(-1), 0)], 0);
+    let ty = json!({"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 3000});
+    (model["variables"][0], model["features"]) = (json!({"name": "x", "type": ty}), json!(["derived-operators"]));
+    let steps = json!({"op": "Emax", "exp": 1, "accumulate": ["steps"], "reach": op("=", "x", 0)});
+    let filters = [
+        ("max", steps.clone()),
+        ("min", steps.clone()),
+        ("∀", op("<", steps.clone(), 6001)),
+        ("∀", op("<", steps.clone(), 5999)),
+        ("∃", op("<", 5999, steps.clone())),
+        ("∃", op(">", steps, 6001)),
+    ];
+    let property = |(number, (fun, values)): (usize, (&str, Value))| {
+        let filter = json!({"op": "filter", "fun": fun, "states": {"op": "initial"}, "values": values});
+        json!({"name": format!("p{number}"), "expression": filter})
+    };
+    model["properties"] = filters.into_iter().enumerate().map(property).collect();
+    folder.write("m.jani", model.to_string());
+    let results = folder.results("m.jani");
+    assert_holds(&results[0], 6000.0);
+    assert_holds(&results[1], 0.0);
+    assert!(results.iter().all(|it| it["optimum"].is_null() && it["runs"] == 0), "{results:?}");
+    let verdicts: Vec<_> = results[2..].iter().map(|it| &it["verdict"]).collect();
+    assert_eq!(verdicts, ["true", "false", "true", "false"]);
 }
