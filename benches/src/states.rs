@@ -1,7 +1,8 @@
 //! The speed and the memory of exploration, beside Storm's sparse builder.
 //!
 //! The program never explores without solving, so each measurement is a call of this binary
-//! itself. It keeps all variables, and so has the same states as Storm.
+//! itself. It keeps all variables, and so has the same states as Storm. Neither tool's
+//! figures include reading the model.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -55,7 +56,13 @@ pub struct Instance {
 pub fn run(flags: &Flags) -> Result<()> {
     let threads = std::thread::available_parallelism()?.to_string();
     let all_threads = format!("on {threads} threads");
-    let speeds = ["jasmc, million states a second", &all_threads, "likeliest first", "Storm", "jasmc / Storm"];
+    let speeds = [
+        "jasmc, million states a second",
+        &all_threads,
+        "likeliest first",
+        "Storm",
+        "jasmc / Storm",
+    ];
     head(&[&["Model", "States"], &speeds[..], &["jasmc, bytes a state", "Storm"]].concat());
     for (file, constants) in INSTANCES {
         if !file.contains(&flags.only) && !constants.contains(&flags.only) {
@@ -84,7 +91,8 @@ pub fn run(flags: &Flags) -> Result<()> {
         let [storm_states, storm, storm_bytes] = call(python, &[])?;
         ensure!(states == storm_states, "{file}: {states} states, but Storm has {storm_states}");
         let name = format!("{} {constants}", model.file_stem().unwrap_or_default().display());
-        let figures = [states, one, all, likeliest, storm, one / storm, bytes, storm_bytes].map(figure);
+        let figures =
+            [states, one, all, likeliest, storm, one / storm, bytes, storm_bytes].map(figure);
         row(&[&[name], &figures[..]].concat());
     }
     Ok(())
@@ -98,7 +106,7 @@ pub fn explore(instance: &Instance) -> Result<()> {
     let document = jasmc_load::Document::parse(&std::fs::read(&instance.model)?)?;
     let network = Arc::new(document.network(&constants, &[])?);
     let initial = InitialStates::new(&network).map_err(anyhow::Error::msg)?;
-    let started = Instant::now();
+    let (before, started) = (peak_bytes(), Instant::now());
     let task = Task {
         keep: all_variables(&network),
         resolution: Resolution::External,
@@ -113,9 +121,16 @@ pub fn explore(instance: &Instance) -> Result<()> {
     space.add_root(&product.root(initial.only().context("several initial states")?));
     let progress = space.explore(Limits::bytes(usize::MAX), &mut Work::new(None));
     ensure!(progress == Progress::Finished, "{progress:?}");
-    let seconds = started.elapsed().as_secs_f64();
-    println!("{}", json!({"states": space.model().state_count(), "seconds": seconds}));
+    let (states, seconds) = (space.model().state_count(), started.elapsed().as_secs_f64());
+    println!("{}", json!({"states": states, "seconds": seconds, "bytes before": before}));
     Ok(())
+}
+
+/// The most memory that this process has had so far, where the system tells.
+fn peak_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(1024 * line.split_whitespace().next()?.parse::<u64>().ok()?)
 }
 
 /// The expressions that read a variable.

@@ -202,12 +202,17 @@ impl<'a> PreparedTerm<'a> {
             _ => return Ok(None),
         };
         let bound = network.expressions.value(bound);
-        let Some(threshold) = bound.and_then(|it| Threshold::new(relation, it.to_real(), quantity)) else {
+        let Some(threshold) = bound.and_then(|it| Threshold::new(relation, it.to_real(), quantity))
+        else {
             return Ok(None);
         };
         let is_max = (end == Optimum::Max) == wants_large(threshold.relation);
         let end = if is_max { Optimum::Max } else { Optimum::Min };
-        estimator.extreme(states, end, &Estimation { threshold: Some(threshold), ..estimation.clone() })
+        estimator.extreme(
+            states,
+            end,
+            &Estimation { threshold: Some(threshold), ..estimation.clone() },
+        )
     }
 
     /// Rough values in `states`. That of a requirement is its margin: the greater, the truer.

@@ -59,7 +59,11 @@ impl Filtering<'_, '_> {
     }
 
     /// The result of a filter that takes an extreme, if all initial states can be solved at once.
-    fn solved(&mut self, filter: Filter, estimation: &Estimation) -> Result<Option<Outcome>, Failure> {
+    fn solved(
+        &mut self,
+        filter: Filter,
+        estimation: &Estimation,
+    ) -> Result<Option<Outcome>, Failure> {
         let end = match filter {
             Filter::Min | Filter::ForAll => Optimum::Min,
             Filter::Max | Filter::Exists => Optimum::Max,

@@ -199,7 +199,10 @@ fn opposite(Bounds { lower, upper }: Bounds) -> Bounds {
 
 /// Bounds on the least or the greatest of some values.
 fn fold(bounds: &[Bounds], best: fn(f64, f64) -> f64) -> Bounds {
-    let both = |a: Bounds, b: &Bounds| Bounds { lower: best(a.lower, b.lower), upper: best(a.upper, b.upper) };
+    let both = |a: Bounds, b: &Bounds| Bounds {
+        lower: best(a.lower, b.lower),
+        upper: best(a.upper, b.upper),
+    };
     bounds.iter().fold(bounds[0], both)
 }
 

@@ -12,7 +12,8 @@ use jasmc_sim::{Fault, Obstacle, Product, StateSpace, Unfolding};
 
 use super::guidance::relevance;
 use super::tuning::{
-    FIRST_STATES, GROWTH, GROWTH_TO_COMPLETE, MODEL_SHARE, MOST_UNLISTED, POLISHED_PRECISION, POLISHING_STEPS,
+    FIRST_STATES, GROWTH, GROWTH_TO_COMPLETE, MODEL_SHARE, MOST_UNLISTED, POLISHED_PRECISION,
+    POLISHING_STEPS,
 };
 use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
@@ -273,7 +274,8 @@ impl Refinement {
         self.take_solution();
         if !work.is_halted() {
             self.stage = Stage::Solved(precision);
-            let avoids_in_time = matches!(measure, Measure::ReachWithin { clock: Clock::Time, negated: true, .. });
+            let avoids_in_time =
+                matches!(measure, Measure::ReachWithin { clock: Clock::Time, negated: true, .. });
             self.finds_every_zero |= self.solution.as_ref().is_some_and(|it| it.is_finished)
                 && self.is_complete()
                 && self.subject.objective.is_probability()

@@ -99,7 +99,9 @@ impl Estimator for Turns {
             let found = method.extreme(states, end, &turn.with_time_share(TIME_OF_A_TURN));
             found.ok().flatten().filter(|it| match estimation.threshold {
                 Some(_) => is_decided(Some(it)),
-                None => it.interval.is_some_and(|bounds| is_narrow(bounds, it.estimate, estimation)),
+                None => {
+                    it.interval.is_some_and(|bounds| is_narrow(bounds, it.estimate, estimation))
+                }
             })
         };
         let (range, optimum) = (self.range, self.optimum);

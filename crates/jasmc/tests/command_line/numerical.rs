@@ -268,7 +268,8 @@ fn a_filter_over_many_initial_states_is_bounded_from_both_sides() {
     // From x, it takes 2x steps on average to get to 0.
     let mut model = walk(&[x_plus(0), op("max", x_plus(-1), 0)], 0);
     let ty = json!({"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 3000});
-    (model["variables"][0], model["features"]) = (json!({"name": "x", "type": ty}), json!(["derived-operators"]));
+    (model["variables"][0], model["features"]) =
+        (json!({"name": "x", "type": ty}), json!(["derived-operators"]));
     let steps = json!({"op": "Emax", "exp": 1, "accumulate": ["steps"], "reach": op("=", "x", 0)});
     let filters = [
         ("max", steps.clone()),
@@ -279,7 +280,8 @@ fn a_filter_over_many_initial_states_is_bounded_from_both_sides() {
         ("∃", op(">", steps, 6001)),
     ];
     let property = |(number, (fun, values)): (usize, (&str, Value))| {
-        let filter = json!({"op": "filter", "fun": fun, "states": {"op": "initial"}, "values": values});
+        let filter =
+            json!({"op": "filter", "fun": fun, "states": {"op": "initial"}, "values": values});
         json!({"name": format!("p{number}"), "expression": filter})
     };
     model["properties"] = filters.into_iter().enumerate().map(property).collect();
