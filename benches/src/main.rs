@@ -7,6 +7,7 @@ mod chemical;
 mod clocks;
 mod cluster;
 mod coverage;
+mod papers;
 mod program;
 mod rare;
 mod ring;
@@ -49,6 +50,8 @@ enum Benchmark {
     Sampling(sampling::Flags),
     /// The time that each method takes on each rare event
     Rare(rare::Flags),
+    /// One experiment of each paper on rare events, by its own method
+    Papers,
     /// How often the intervals of long-run averages and of splitting hold, and Adaptive's runs
     Coverage(coverage::Flags),
     /// The cost of MPI ranks and of checkpoints
@@ -74,6 +77,7 @@ fn main() -> Result<()> {
         Benchmark::Schedulers(flags) => schedulers::run(&program, &flags),
         Benchmark::Sampling(flags) => sampling::run(&program, &flags),
         Benchmark::Rare(flags) => rare::run(&program, &flags),
+        Benchmark::Papers => papers::run(&program),
         Benchmark::Coverage(flags) => coverage::run(&program, &flags),
         Benchmark::Cluster(flags) => cluster::run(&program, &flags),
         Benchmark::Scaling(flags) => scaling::run(&program, &flags),

@@ -30,6 +30,7 @@ pub mod search;
 mod settings;
 mod term;
 mod threshold;
+mod tilt;
 pub mod timed;
 pub mod trace;
 
@@ -39,3 +40,4 @@ pub use jasmc_stats::{Guarantee, Interval, Method as Statistics, Verdict};
 pub use outcome::*;
 pub use request::*;
 pub use settings::*;
+pub use tilt::*;

@@ -203,6 +203,8 @@ pub struct Outcome {
     pub distribution: Vec<CdfPoint>,
     /// How the interval narrowed, by ascending number of runs.
     pub history: Vec<Snapshot>,
+    /// The change of measure of importance sampling.
+    pub tilt: Option<crate::NamedTilt>,
     /// Further values. Text prints them in this order.
     pub details: Vec<Detail>,
     /// Further tables.

@@ -46,8 +46,7 @@ impl Request {
     /// The settings that the methods start from.
     pub fn run_settings(&self) -> RunSettings {
         let is_uniform = self.search.mode == crate::search::Mode::Uniform;
-        let rare = self.rare.clone();
         let memory = self.memory.unwrap_or(DEFAULT_MEMORY);
-        RunSettings { memory, timing: self.timed.timing(is_uniform), rare, ..self.settings.clone() }
+        RunSettings { memory, timing: self.timed.timing(is_uniform), ..self.settings.clone() }
     }
 }

@@ -50,9 +50,6 @@ pub struct RunSettings {
     /// How programs treat time. The plan sets it.
     #[serde(skip)]
     pub timing: Timing,
-    /// A copy of the request's, for `rare`.
-    #[serde(skip)]
-    pub rare: crate::rare::RareSettings,
 }
 
 impl RunSettings {

@@ -63,7 +63,8 @@ impl Span {
         self.first as usize..(self.first + self.len) as usize
     }
 
-    pub(crate) fn at(self, index: usize) -> u32 {
+    /// The cell of an element.
+    pub fn at(self, index: usize) -> u32 {
         debug_assert!(index < self.len as usize);
         self.first + index as u32
     }

@@ -185,9 +185,13 @@ pub enum ParameterKind {
     Destination,
     /// It multiplies the odds of a Bernoulli draw.
     Odds,
-    /// It multiplies the rate of an exponential draw.
-    Rate,
-    /// Its logarithm shifts a normal draw, in deviations. The exposure sums the standardised draws.
+    /// It multiplies the hazard rate of an exponential or a Weibull draw (Juneja and Shahabuddin
+    /// 2002). A factor of at least 1 does so only up to the time that is left, so that a delay
+    /// which outlasts the run has a bounded weight. The offers sum the delays up to that time.
+    Hazard,
+    /// Its logarithm shifts a normal draw, or the logarithm of a log-normal one, in deviations. The
+    /// exposure sums the standardised draws. A draw is one offer, and one more for each deviation
+    /// by which a log-normal median lies beyond the time that is left.
     Shift,
     /// It is the ratio of a uniform draw's densities at its ends. The exposure sums the draws'
     /// positions in [0, 1].
@@ -211,7 +215,9 @@ pub struct Parameter {
 pub struct TiltCells {
     /// Those of edges come first.
     pub parameters: Arc<[Parameter]>,
-    /// For each parameter its positive factor. 1 leaves the model as it is.
+    /// An int: how many slots hold a tilt. The run follows the first, and is weighed under each.
+    pub slots: u32,
+    /// For each slot, for each parameter: its positive factor. 1 leaves the model as it is.
     pub factors: Span,
     /// For each parameter: how often it was taken or drawn.
     pub counts: Span,
@@ -223,12 +229,19 @@ pub struct TiltCells {
     pub shares: Span,
     /// If the run ended within a tilted sojourn, the shares times this are the counts that it missed.
     pub unfinished: u32,
-    /// The likelihood ratio is this times the exponential of `log_ratio`.
-    pub ratio: u32,
-    /// See `ratio`.
-    pub log_ratio: u32,
+    /// For each parameter of a hazard rate: the least cumulative hazard that was drawn.
+    pub least_hazards: Span,
+    /// For each slot: its likelihood ratio is this times the exponential of `log_ratios`.
+    pub ratios: Span,
+    /// See `ratios`.
+    pub log_ratios: Span,
     /// While this is 0, the exposures and offers of edges are not kept.
     pub learning: u32,
     /// Whether the state holds weights of edges, whose factors then must not change within a run.
     pub holds_weights: bool,
+}
+
+impl TiltCells {
+    /// The most tilts under which a run is weighed.
+    pub const SLOTS: usize = 12;
 }

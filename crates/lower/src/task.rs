@@ -35,9 +35,10 @@ pub enum Purpose {
 /// What a task tilts besides edges, destinations and draws.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Tilt {
-    /// `Some` if exponential sojourns follow the tilted rates. No objective may depend on what
-    /// happens after this time, which can be infinite.
-    pub sojourns_until: Option<f64>,
+    /// No objective depends on what happens after this time, which can be infinite.
+    pub horizon: f64,
+    /// Whether exponential sojourns follow the tilted rates.
+    pub sojourns: bool,
 }
 
 /// How close a state is to giving a condition of a formula the value that the formula needs.
@@ -68,6 +69,9 @@ pub struct Task {
     /// [`Layout::top_score`], built on these of [`Literal::all_of`]. It can cross a threshold
     /// within an exponential sojourn, so that *advance* returns without a step.
     pub score: Option<Vec<Literal>>,
+    /// What the importance or the score loses for each unit of time, or for each step if the run
+    /// keeps no time. It is counted in whenever the importance is looked at.
+    pub time_penalty: Option<f64>,
     /// Lets each exponential sojourn last its mean. That keeps the mean of a reward and lowers its
     /// variance, but changes its distribution. Ignored if an objective has a bound or an instant.
     pub mean_sojourns: bool,
@@ -92,6 +96,7 @@ impl Task {
             importance: None,
             tilt: None,
             score: None,
+            time_penalty: None,
             mean_sojourns: false,
             keep: Vec::new(),
             record: false,

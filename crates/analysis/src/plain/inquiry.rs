@@ -168,13 +168,9 @@ impl Inquiry {
         if tally.all_zero() && uncertain && estimation.threshold.is_none() {
             let seen =
                 if objective.is_probability() { "succeeded" } else { "had a value other than 0" };
-            let hint = if estimation.settings.rare.method.is_none() {
-                " If so, try --rare Auto."
-            } else {
-                ""
-            };
             outcome.notes.push(format!(
-                "No run {seen}: the value is 0, or the event is too rare for this many runs.{hint}"
+                "No run {seen}: the value is 0, or the event is too rare for this many runs. \
+                 The methods of --rare are for such events."
             ));
         }
         if estimation.settings.cdf {

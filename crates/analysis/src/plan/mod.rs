@@ -5,6 +5,7 @@
 mod abstracted;
 mod forecast;
 mod lazy;
+mod rare;
 mod scheduled;
 mod search;
 mod timed;
@@ -24,7 +25,7 @@ use crate::long_run::LongRun;
 use crate::numerical::Numerical;
 use crate::plain::Plain;
 use crate::range::value_range;
-use crate::rare::RareMethod;
+use crate::rare::{RareMethod, Subject};
 use crate::sampler::Sampler;
 use crate::search::Mode;
 use crate::{NumericalUse, Request};
@@ -123,16 +124,7 @@ fn by_states(
     if !network.model_type.is_clocked() {
         return Ok(Box::new(Numerical::new(network, optimum, objective)));
     }
-    let (network, objective) = (network.clone(), objective.clone());
-    let (settings, timed) = (request.run_settings(), request.timed);
-    Ok(Box::new(OnAbstraction::new(timed::Measure {
-        network,
-        optimum,
-        objective,
-        settings,
-        timed,
-        search: request.search.clone(),
-    })?))
+    Ok(Box::new(OnAbstraction::new(timed::Measure::new(network, optimum, objective, request))?))
 }
 
 /// The method that makes runs.
@@ -144,14 +136,7 @@ fn by_runs(
 ) -> Result<Box<dyn Estimator>, Failure> {
     let settings = &request.run_settings();
     if network.model_type.is_clocked() {
-        return timed::estimator(
-            network,
-            optimum,
-            objective,
-            settings,
-            request.timed,
-            &request.search,
-        );
+        return timed::estimator(timed::Measure::new(network, optimum, objective, request));
     }
     if !network.model_type.is_chain() {
         return Ok(Box::new(search::search(
@@ -160,10 +145,13 @@ fn by_runs(
             objective,
             settings,
             &request.search,
+            &request.rare,
         )?));
     }
-    if let Some(method) = settings.rare.method {
-        return crate::rare::estimator(network, objective, method, settings);
+    if request.rare.method.is_some() {
+        let (network, task) = (Arc::clone(network), settings.task(vec![objective.clone()]));
+        let subject = Subject { network, task, scheduler: Default::default() };
+        return Ok(rare::estimator(subject, &request.rare, gives_bounds(request)));
     }
     let sampler = Sampler::compile(network, vec![objective.clone()], settings)?;
     Ok(direct(network, objective, sampler))

@@ -35,7 +35,14 @@ impl Scheduled {
         match abstraction(network, (*optimum, objective), kind, &measure.search) {
             Ok(mdp) => {
                 let network = Arc::new(mdp.network.clone());
-                let search = search(&network, *optimum, &mdp.objective, settings, &measure.search)?;
+                let search = search(
+                    &network,
+                    *optimum,
+                    &mdp.objective,
+                    settings,
+                    &measure.search,
+                    &measure.rare,
+                )?;
                 Ok(Self { measure, mdp: Ok(mdp), search })
             }
             Err(reason) => Self::concrete(measure, Some(reason.to_string())),
@@ -56,6 +63,7 @@ impl Scheduled {
             &measure.objective,
             &settings,
             &measure.search,
+            &measure.rare,
         )?;
         Ok(Self { measure, mdp: Err(reason), search })
     }

@@ -7,8 +7,7 @@ use jasmc_sim::Simulator;
 
 use crate::RunSettings;
 use crate::estimator::{Failure, Screening};
-use crate::rare::splitting::Splitting;
-use crate::rare::{self, SplittingMethod, Subject};
+use crate::rare::{RareSettings, Splitting, SplittingMethod, Subject};
 use crate::sampler::Sampler;
 use crate::search::{Factories, RarePilot, SchedulerSearch, SearchSettings};
 
@@ -19,18 +18,19 @@ pub(super) fn search(
     objective: &Objective,
     settings: &RunSettings,
     search: &SearchSettings,
+    rare: &RareSettings,
 ) -> Result<SchedulerSearch, Failure> {
-    let (own, objective_of_runs, run_settings) =
-        (Arc::clone(network), objective.clone(), settings.clone());
-    let estimator = move |simulator: Simulator| match run_settings.rare.method {
-        Some(method) => rare::estimator_of(subject(&own, &simulator), method, &run_settings),
+    let (own, objective_of_runs, wishes) = (Arc::clone(network), objective.clone(), rare.clone());
+    let estimator = move |simulator: Simulator| match wishes.method {
+        Some(_) => Ok(super::rare::estimator(subject(&own, &simulator), &wishes, false)),
         None => Ok(super::direct(&own, &objective_of_runs, Sampler::new(simulator))),
     };
-    let own = Arc::clone(network);
-    let rare_pilot = move |simulator: Simulator| splitting_pilot(subject(&own, &simulator));
+    let (own, wishes) = (Arc::clone(network), rare.clone());
+    let rare_pilot =
+        move |simulator: Simulator| splitting_pilot(subject(&own, &simulator), &wishes);
     let factories = Factories {
         estimator: Box::new(estimator),
-        rare_pilot: settings.rare.method.map(|_| Box::new(rare_pilot) as _),
+        rare_pilot: rare.method.map(|_| Box::new(rare_pilot) as _),
     };
     SchedulerSearch::new(network, optimum, objective, settings, search, factories)
 }
@@ -41,10 +41,10 @@ fn subject(network: &Arc<Network>, simulator: &Simulator) -> Subject {
 }
 
 /// RESTART needs no learning, so it gives a rough value soonest.
-fn splitting_pilot(subject: Subject) -> RarePilot {
-    let mut splitting = Splitting::new(subject, SplittingMethod::Restart);
+fn splitting_pilot(subject: Subject, settings: &RareSettings) -> RarePilot {
+    let mut splitting = Splitting::new(subject, SplittingMethod::Restart, settings);
     Box::new(move |estimation, steps| {
-        let tally = splitting.pilot(estimation, steps)?;
+        let tally = splitting.try_out(estimation, steps)?;
         let values = tally.values();
         Ok(Screening { values: vec![values.mean()], runs: values.runs(), steps: tally.steps })
     })

@@ -12,11 +12,11 @@ use jasmc_sim::{FaultKind, Scheduler, Task, Timing};
 use super::scheduled::Scheduled;
 use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
-use crate::rare::{self, Subject};
+use crate::rare::{RareSettings, Subject};
 use crate::sampler::Sampler;
 use crate::search::{Mode, SearchSettings};
 use crate::timed::{Delays, TimedSettings, timelocks};
-use crate::{Outcome, RunSettings, Status};
+use crate::{Outcome, Request, RunSettings, Status};
 
 /// The part of the time that an estimate leaves for counting its timelocks.
 const COUNTING_TIME: f64 = 0.2;
@@ -38,9 +38,22 @@ pub(super) struct Measure {
     pub settings: RunSettings,
     pub timed: TimedSettings,
     pub search: SearchSettings,
+    pub rare: RareSettings,
 }
 
 impl Measure {
+    pub fn new(
+        network: &Arc<Network>,
+        optimum: Optimum,
+        objective: &Objective,
+        request: &Request,
+    ) -> Self {
+        let (network, objective, settings) =
+            (Arc::clone(network), objective.clone(), request.run_settings());
+        let Request { timed, search, rare, .. } = request.clone();
+        Self { network, optimum, objective, settings, timed, search, rare }
+    }
+
     fn subject(&self, timing: Timing) -> Subject {
         let task = Task { timing, ..self.settings.task(vec![self.objective.clone()]) };
         Subject { network: Arc::clone(&self.network), task, scheduler: Scheduler::default() }
@@ -65,8 +78,8 @@ impl Measure {
         }
         let timing = Timing { refuse_timelocks: met == Met::Nothing, ..self.settings.timing };
         let subject = self.subject(timing);
-        if let Some(rare) = self.settings.rare.method {
-            return rare::estimator_of(subject, rare, &self.settings);
+        if self.rare.method.is_some() {
+            return Ok(super::rare::estimator(subject, &self.rare, false));
         }
         let sampler = Sampler::new(subject.simulator(&self.settings)?);
         Ok(super::direct(&self.network, &self.objective, sampler))
@@ -80,25 +93,9 @@ struct Timed {
 }
 
 /// The estimator for a measure of a model with clocks.
-pub(crate) fn estimator(
-    network: &Arc<Network>,
-    optimum: Optimum,
-    objective: &Objective,
-    settings: &RunSettings,
-    timed: TimedSettings,
-    search: &SearchSettings,
-) -> Result<Box<dyn Estimator>, Failure> {
-    let (network, objective) = (Arc::clone(network), objective.clone());
-    let measure = Measure {
-        network,
-        optimum,
-        objective,
-        settings: settings.clone(),
-        timed,
-        search: search.clone(),
-    };
-    let TimedSettings { abstraction, class, .. } = timed;
-    let SearchSettings { mode, schedulers, round_runs, observed, replay, .. } = search;
+pub(super) fn estimator(measure: Measure) -> Result<Box<dyn Estimator>, Failure> {
+    let TimedSettings { abstraction, class, .. } = measure.timed;
+    let SearchSettings { mode, schedulers, round_runs, observed, replay, .. } = &measure.search;
     let names_a_search = *mode != Mode::Auto
         || schedulers.or(*round_runs).is_some()
         || observed.is_some()

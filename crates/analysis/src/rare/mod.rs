@@ -1,12 +1,17 @@
-//! Methods for rare events, and what they share.
+//! Methods for rare events, and what they share. The plan chooses among them.
+//!
+//! Each is prepared on runs of its own, can be tried in a pilot, and then makes its estimate from
+//! independent repetitions on fresh runs. So a poor preparation raises the variance, and leaves the
+//! expectation as it is. An [`Audit`] says what the repetitions would miss.
 
-mod auto;
-mod complement;
 mod cross_entropy;
-pub mod importance;
+mod importance;
 mod pilots;
+mod plain_pilot;
+mod repetitions;
 mod settings;
-pub mod splitting;
+mod splitting;
+mod state_tilt;
 mod stopping;
 mod tally;
 mod timers;
@@ -16,15 +21,18 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective};
 use jasmc_sim::{Scheduler, Simulator, Task};
 
-pub use cross_entropy::{TiltKind, TiltSettings};
-pub use settings::*;
-pub use stopping::Stopping;
-pub use tally::{Doubt, Tally};
-
-use self::complement::EitherSide;
-use self::splitting::Splitting;
-use crate::RunSettings;
-use crate::estimator::{Estimator, Failure};
+pub(crate) use self::cross_entropy::{CrossEntropy, TiltedModel, audit_splitting, fitting_kind};
+pub(crate) use self::pilots::Pilot;
+pub(crate) use self::plain_pilot::{plain_pilot, plain_steps_needed};
+pub use self::settings::*;
+pub(crate) use self::splitting::{LongRunRestart, Splitting};
+pub(crate) use self::state_tilt::StateTilt;
+pub(crate) use self::stopping::{Audit, BlindSpot, Stopping};
+pub(crate) use self::tally::{Doubt, Tally};
+pub use crate::TiltKind;
+use crate::estimator::{Estimation, Failure};
+use crate::range::value_range;
+use crate::{Interval, Outcome, Quantity, RunSettings};
 
 /// A measure of a model in which no choice is left open: a chain, or a model under a scheduler.
 #[derive(Clone)]
@@ -49,44 +57,34 @@ impl Subject {
         let simulator = Simulator::new(&self.network, &self.task, &settings.setup());
         Ok(simulator.map_err(Failure::unsupported)?.under(self.scheduler.clone()))
     }
-}
 
-/// The estimator of `method` for a measure of a Markov chain.
-pub(crate) fn estimator(
-    network: &Arc<Network>,
-    objective: &Objective,
-    method: RareMethod,
-    settings: &RunSettings,
-) -> Result<Box<dyn Estimator>, Failure> {
-    let task = settings.task(vec![objective.clone()]);
-    let subject = Subject { network: Arc::clone(network), task, scheduler: Scheduler::default() };
-    estimator_of(subject, method, settings)
-}
-
-/// The estimator of `method` once the choices are resolved.
-pub fn estimator_of(
-    subject: Subject,
-    method: RareMethod,
-    settings: &RunSettings,
-) -> Result<Box<dyn Estimator>, Failure> {
-    let direct = method_for(subject.clone(), method, settings)?;
-    // A scheduler's loss by stopping time is compiled for one side.
-    if !subject.objective().is_probability() || subject.task.timing.forfeit.is_some() {
-        return Ok(direct);
+    pub(crate) fn range(&self) -> Interval {
+        value_range(&self.network, self.objective())
     }
-    Ok(Box::new(EitherSide { subject, method, direct, opposite: None }))
+
+    fn quantity(&self) -> Quantity {
+        Quantity::of(self.objective())
+    }
 }
 
-fn method_for(
-    subject: Subject,
-    method: RareMethod,
-    settings: &RunSettings,
-) -> Result<Box<dyn Estimator>, Failure> {
-    match method {
-        RareMethod::Splitting(method) => Ok(Box::new(Splitting::new(subject, method))),
-        RareMethod::CrossEntropy => {
-            Ok(Box::new(cross_entropy::CrossEntropy::new(subject, settings)?))
-        }
-        RareMethod::Auto => Ok(Box::new(auto::Auto::new(subject, settings)?)),
+/// A method for one subject and one start. It keeps what it has learnt from call to call.
+pub(crate) trait RareEstimator {
+    /// Its name in text, which is also that of its pilot.
+    fn name(&self) -> String;
+
+    /// Finds levels, factors or values in about so many steps at most, unless it has good ones.
+    /// [`Failure::Unsupported`] says why the method does not apply, or not within these steps.
+    fn prepare(&mut self, estimation: &Estimation, steps: u64) -> Result<(), Failure>;
+
+    /// A trial of about so many steps at most. It is empty if preparing did not reach the goal.
+    fn pilot(&mut self, estimation: &Estimation, steps: u64) -> Result<Pilot, Failure>;
+
+    /// The estimate, within the estimation's budget. A call with the same seed goes on with it.
+    fn estimate(&mut self, estimation: &Estimation, audit: &Audit) -> Result<Outcome, Failure>;
+
+    /// The factors of the levels, if the method splits runs and is ready to. It then has not looked
+    /// for its own blind spots.
+    fn splitting_factors(&self) -> Option<&[u64]> {
+        None
     }
 }

@@ -7,9 +7,11 @@
 use jasmc_stats::{Summary, Values};
 use serde::{Deserialize, Serialize};
 
-/// The fewest values other than 0 from which an upper bound is given.
+/// The fewest values other than 0 from which an upper bound is given. With fewer, the sample
+/// variance is itself too uncertain.
 const LEAST_SUCCESSES: u64 = 50;
 /// The least effective sample size, and the greatest share of the sum that one value may have.
+/// Samples from a Pareto tail of infinite variance fail one of them nearly always.
 const LEAST_EFFECTIVE: f64 = 40.0;
 const GREATEST_SHARE: f64 = 0.1;
 /// Above a shape of 0.5 the variance is infinite, and the normal interval does not hold. This
@@ -17,6 +19,8 @@ const GREATEST_SHARE: f64 = 0.1;
 const GREATEST_TAIL_SHAPE: f64 = 0.55;
 /// The tail is the largest fifth of the values other than 0, and at most this many.
 const TAIL: usize = 100;
+/// Seeding and starting a run takes about as long as this many steps.
+const STEPS_TO_BEGIN: u64 = 8;
 
 /// Why repetitions give no upper bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,9 +83,14 @@ impl Tally {
         (self.values.standard_deviation() / self.values.mean()).powi(2)
     }
 
+    /// The steps, with what it costs to begin the repetitions.
+    pub fn work(&self) -> u64 {
+        self.steps + STEPS_TO_BEGIN * self.values.runs()
+    }
+
     /// The steps that a relative standard error of 1 takes. The better of two methods has less.
     pub fn cost(&self) -> f64 {
-        self.relative_variance() * (self.steps as f64 / self.values.runs().max(1) as f64).max(1.0)
+        self.relative_variance() * self.work().max(1) as f64 / self.values.runs().max(1) as f64
     }
 
     /// Hill's (1975) estimate of the tail's shape: moments of an order above its inverse are
@@ -90,6 +99,11 @@ impl Tally {
         let count = (self.values.non_zero() as usize / 5).min(self.largest.len().saturating_sub(1));
         let logarithms = self.largest[..count].iter().map(|it| (it / self.largest[count]).ln());
         logarithms.sum::<f64>() / count.max(1) as f64
+    }
+
+    /// The greatest value that `count` repetitions have reached, or else the least other than 0.
+    pub fn reached_by(&self, count: usize) -> Option<f64> {
+        self.largest.get(count - 1).or(self.largest.last()).copied()
     }
 
     /// Why the mean may be far too low, if there is a sign of that.

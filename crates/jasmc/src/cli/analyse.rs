@@ -89,7 +89,7 @@ impl Display<'_> {
             return Ok(report);
         };
         let (model, contents) = read?;
-        check_selection(&model, request)?;
+        check_selection(&model, request, self.flags.tilt.tilt_save.is_some())?;
         match cluster {
             Some(cluster) => cluster.brief(request, contents),
             None => drop(contents),
@@ -178,13 +178,13 @@ impl Display<'_> {
 }
 
 /// A file holds one tilt or one distribution.
-fn check_selection(model: &Model, request: &Request) -> Result<(), Error> {
+fn check_selection(model: &Model, request: &Request, saves_tilt: bool) -> Result<(), Error> {
     let selection = request.selection();
     let selected = model.select(&selection).map_err(|error| model.located(error))?.len();
     if selected == 0 {
         return Err(model.located(Error::usage("the model has no properties; --formula gives one, and a file of them can follow the model")));
     }
-    if request.keep_tilt && selected > 1 {
+    if saves_tilt && selected > 1 {
         return Err(Error::usage("--tilt-save writes one tilt; choose one property with --props"));
     }
     let experiment =
@@ -213,7 +213,7 @@ impl Outputs {
     ) -> Result<Self, Error> {
         let single = [
             (request.distribution, "--cdf writes one distribution"),
-            (request.keep_tilt, "--tilt-save writes one tilt"),
+            (flags.tilt.tilt_save.is_some(), "--tilt-save writes one tilt"),
             (flags.traces.trace_file.is_some(), "-TF writes one table"),
         ];
         if let Some((_, why)) = single.iter().find(|it| it.0 && request.experiments.len() > 1) {

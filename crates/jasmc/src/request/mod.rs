@@ -67,6 +67,10 @@ pub struct Request {
     pub rare: Option<RareMethod>,
     /// `--rare-effort`.
     pub rare_effort: Option<u64>,
+    /// `--rare-keep`: the runs that an adaptive level keeps.
+    pub rare_keep: Option<u64>,
+    /// `--time-penalty`: the importance that a run loses for each unit of time or each step.
+    pub time_penalty: Option<f64>,
     /// `--levels`.
     pub levels: Option<Levels>,
     /// `--ifun` and `--ifun-prop`.
@@ -75,6 +79,10 @@ pub struct Request {
     pub tilt: Option<Tilt>,
     /// `--tilt-set`: factors to start from, by name. Of two with one name the later counts.
     pub tilt_factors: Vec<(String, f64)>,
+    /// The factors of the further tilts of a mixture, which [`Self::load_tilt`] sets.
+    pub further_tilts: Vec<Vec<(String, f64)>>,
+    /// `--tilt-smoothing`: the weight of a factor's old value in an update.
+    pub tilt_smoothing: Option<f64>,
     /// `--tilt-rounds`: the rounds of learning.
     pub tilt_rounds: Option<u64>,
 
@@ -111,8 +119,6 @@ pub struct Request {
     pub plots: bool,
     /// `--save-scheduler`: whether the report has [`crate::Format::Schedulers`].
     pub keep_schedulers: bool,
-    /// `--tilt-save`: whether the report has [`crate::Format::Tilt`].
-    pub keep_tilt: bool,
     /// `--diagnostics`: whether text and pages show the workings of each method.
     pub diagnostics: bool,
 }
@@ -176,8 +182,9 @@ impl Request {
 
     /// Starts importance sampling from the text that [`crate::Format::Tilt`] gave.
     pub fn load_tilt(&mut self, text: &str) -> Result<(), Error> {
-        let (kind, factors) = crate::tilt::parse(text).map_err(Error::usage)?;
-        (self.tilt, self.tilt_factors) = (Some(kind), factors);
+        let (kind, mut mixture) = crate::tilt::parse(text).map_err(Error::usage)?;
+        (self.tilt, self.tilt_factors) = (Some(kind), mixture.remove(0));
+        self.further_tilts = mixture;
         Ok(())
     }
 

@@ -181,7 +181,7 @@ impl Request {
         let of_tilt = [
             ("--tilt or --tilt-load", self.tilt.is_some()),
             ("--tilt-set", !self.tilt_factors.is_empty()),
-            ("--tilt-save", self.keep_tilt),
+            ("--tilt-smoothing", self.tilt_smoothing.is_some()),
             ("--tilt-rounds", self.tilt_rounds.is_some()),
         ];
         for (flag, is_given) in of_tilt {
@@ -189,19 +189,39 @@ impl Request {
             require(fits, format!("{flag} needs --rare CrossEntropy"))?;
         }
         require(
-            !self.keep_tilt || self.tilt != Some(Tilt::States),
-            "--tilt-save takes the tilts Commands and Rates, whose parameters have names",
+            self.tilt_smoothing.is_none_or(|it| (0.0..1.0).contains(&it)),
+            "--tilt-smoothing must be at least 0 and below 1",
         )?;
+        let most = rare::TiltSettings::MOST_TILTS;
+        require(self.further_tilts.len() < most, format!("a mixture has at most {most} tilts"))?;
+        require(
+            self.rare_keep.is_none_or(|keep| {
+                self.rare == Some(AdaptiveLevels)
+                    && (1..self.rare_effort.unwrap_or(0)).contains(&keep)
+            }),
+            "--rare-keep must be at least 1, and needs --rare AdaptiveLevels with a greater --rare-effort",
+        )?;
+        require(
+            self.time_penalty.is_none_or(|penalty| {
+                (0.0..=1e15).contains(&penalty) && !matches!(self.rare, None | Some(CrossEntropy))
+            }),
+            "--time-penalty must be from 0 to 1e15, and needs --rare with a method that splits runs",
+        )?;
+        (rare.keep, rare.time_penalty) = (self.rare_keep, self.time_penalty);
         rare.method = self.rare.map(RareMethod::internal);
         rare.effort = self.rare_effort;
         rare.levels = self.levels.as_ref().map(levels).transpose()?.unwrap_or_default();
         rare.importance = self.importance.as_ref().map(importance).transpose()?;
-        let factors =
-            self.tilt_factors.iter().map(|(name, it)| crate::tilt::checked(name, Some(*it)));
-        rare.tilt.factors = factors.collect::<Result<_, _>>().map_err(Error::usage)?;
+        let checked = |factors: &Vec<(String, f64)>| -> Result<_, _> {
+            factors.iter().map(|(name, it)| crate::tilt::checked(name, Some(*it))).collect()
+        };
+        if !self.tilt_factors.is_empty() || !self.further_tilts.is_empty() {
+            let mixture = [&self.tilt_factors].into_iter().chain(&self.further_tilts).map(checked);
+            rare.tilt.mixture = mixture.collect::<Result<_, _>>().map_err(Error::usage)?;
+        }
         rare.tilt.kind = self.tilt.map(Tilt::internal);
         rare.tilt.rounds = self.tilt_rounds;
-        rare.tilt.is_saved = self.keep_tilt;
+        rare.tilt.smoothing = self.tilt_smoothing;
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The program, called as its users call it.
 
 mod analyses;
+mod blind_spots;
 mod calls;
 mod checkpoints;
 mod files;

@@ -220,6 +220,50 @@ fn a_nested_formula_is_split_in_a_timed_model() {
     assert_estimates(&models(), &format!("{call} --rare Restart"), 0.3, 2.99e-7);
 }
 
+/// Each circuit must fail once, and they need not be down together.
+#[test]
+fn the_score_of_a_conjunction_remembers_its_parts() {
+    let call = "elevator.jani -E fault=0.01 --formula 'P=? [(F<=1 h1) & (F<=1 h2) & (F<=1 h3)]'";
+    assert_all_methods_estimate(call, (1.0 - (-0.01f64).exp()).powi(3));
+}
+
+#[test]
+fn a_rare_invariant_earns_its_score_over_time_and_over_steps() {
+    assert_all_methods_estimate(
+        "elevator.jani -E fault=0.5 --formula 'P=? [G<=30 !h1]'",
+        (-15f64).exp(),
+    );
+    let mut chances = vec![0.0; 103];
+    chances[1] = 1.0;
+    for _ in 0..100 {
+        let next = |x: usize| 0.25 * chances[x - 1] + 0.75 * chances[x + 1];
+        chances = (0..103).map(|x| if (1..102).contains(&x) { next(x) } else { 0.0 }).collect();
+    }
+    let call = "ruin.jani -E N=200 --formula 'P=? [G<=100 x>0]' --rare FixedEffort";
+    assert_estimates(&models(), call, 0.2, chances.iter().sum());
+}
+
+#[test]
+fn a_time_penalty_moves_the_levels_and_leaves_no_bias() {
+    let call = "queue.jani -E C=12 --props full_soon --ifun jobs --time-penalty 0.5";
+    assert_all_methods_estimate(call, 3.409125e-4);
+    let result = assert_estimates(&models(), &format!("{call} --rare Restart"), 0.2, 3.409125e-4);
+    assert_eq!(result["details"]["time_penalty"], 0.5);
+    assert!(column(&result, "threshold").iter().all(|&threshold| threshold < 11.0), "{result:#}");
+}
+
+#[test]
+fn the_runs_that_an_adaptive_level_keeps_can_be_set() {
+    let (folder, call) = (models(), "ornstein-uhlenbeck.jani -E LEVEL=3 --rare AdaptiveLevels");
+    let [few, many] = [20, 90].map(|keep| {
+        let call = format!("{call} --rare-effort 100 --rare-keep {keep}");
+        let result = assert_estimates(&folder, &call, 0.2, 9.03498e-5);
+        result["steps"].as_f64().unwrap() / result["runs"].as_f64().unwrap()
+    });
+    assert!(few < 0.9 * many, "{few} {many}");
+    folder.run(&format!("{call} --rare-effort 8 --rare-keep 8")).refused(2, &["--rare-keep"]);
+}
+
 /// With this importance function most repetitions succeed, and a few carry nearly all of the value.
 #[test]
 fn a_heavy_tail_gives_no_confident_wrong_interval() {
@@ -293,7 +337,7 @@ fn a_shortcut_that_no_run_takes_gives_no_confident_wrong_number() {
 
 #[test]
 fn a_saved_scheduler_is_followed_by_every_method() {
-    let (folder, model) = (models(), "database.jani -E R=3 --rare Auto");
+    let (folder, model) = (models(), "database.jani -E R=3 --rare Auto --numerical Off");
     assert_estimates(
         &folder,
         &format!("{model} --props failure_min --save-scheduler s"),

@@ -106,13 +106,96 @@ fn a_tilt_that_learns_one_of_several_ways_gives_no_confident_wrong_number() {
 #[test]
 fn saved_factors_are_read_back_exactly() {
     let folder = models();
-    let learnt = assert_estimates(&folder, &format!("{QUEUE} --tilt-save t.json"), 0.1, FULL_SOON);
+    let call = format!("{QUEUE} --tilt Rates --tilt-save t.json");
+    let learnt = assert_estimates(&folder, &call, 0.1, FULL_SOON);
     let file: Value = serde_json::from_str(&folder.read("t.json")).unwrap();
-    assert_eq!(file, json!({"format": 1, "tilt": "Rates", "factors": factors(&learnt)}));
+    assert_eq!((&file["tilt"], &file["factors"]), (&json!("Rates"), &factors(&learnt)));
     let call = format!("{QUEUE} --tilt-load t.json --tilt-rounds 0 --tilt-save again.json");
     assert_estimates(&folder, &call, 0.1, FULL_SOON);
     assert_eq!(folder.read("again.json"), folder.read("t.json"));
     folder.run(&format!("{QUEUE} --tilt-save t.json")).refused(2, &["-Y"]);
+}
+
+#[test]
+fn saving_a_tilt_changes_no_result() {
+    let folder = models();
+    for (kind, flags) in [("States", ""), ("Commands", "--tilt Commands")] {
+        let call = format!("repair.jani -E eps=0.01 --rare CrossEntropy {flags} --seed 1");
+        assert_eq!(folder.results(&call), folder.results(&format!("{call} --tilt-save {kind}")));
+        let file: Value = serde_json::from_str(&folder.read(kind)).unwrap();
+        assert_eq!((&file["tilt"], file["further"].is_array()), (&json!(kind), kind == "Commands"));
+        let call = format!("repair.jani -E eps=0.01 --rare CrossEntropy --tilt-load {kind}");
+        let rounds = if kind == "Commands" { "--tilt-rounds 0" } else { "" };
+        assert_estimates(&folder, &format!("{call} {rounds}"), 0.1, 1.31684e-4);
+    }
+}
+
+#[test]
+fn the_released_file_of_factors_opens() {
+    let call = "chemical.jani -E X=975 --props C_high --rare CrossEntropy --tilt-rounds 0 -N 100";
+    let result = &models().results(&format!("{call} --tilt-load chemical-tilt.json --seed 1"))[0];
+    assert_eq!(factors(result)["reactions.0"], 5.493412881311233);
+    assert_holds(result, 5.29281e-9);
+}
+
+#[test]
+fn rounds_effort_and_smoothing_are_obeyed() {
+    let folder = models();
+    let with = |flags: &str| {
+        let call =
+            format!("{QUEUE} --tilt-set Queue.0=1.5 --tilt-rounds 3 --rare-effort 500 -N 99");
+        folder.results(&format!("{call} --seed 1 {flags}")).remove(0)
+    };
+    let result = with("");
+    let rounds = result["tables"]["rounds"].as_array().unwrap();
+    assert_eq!(rounds.iter().map(runs).collect::<Vec<_>>(), [500; 3]);
+    assert_eq!(result, with("--tilt-smoothing 0.2"));
+    // The first round has the same runs, so the step to the second is in proportion.
+    let [fast, slow] = ["0", "0.75"].map(|weight| {
+        let result = with(&format!("--tilt-smoothing {weight}"));
+        result["tables"]["parameters"][1]["middle_round"].as_f64().unwrap().ln()
+    });
+    assert!((fast / slow - 4.0).abs() < 1e-9, "{fast} {slow}");
+    folder.run(&format!("{QUEUE} --tilt-smoothing 1")).refused(2, &["below 1"]);
+}
+
+#[test]
+fn a_table_of_states_obeys_the_limit_on_memory() {
+    let folder = models();
+    for (memory, has_table) in [("1G", true), ("4K", false)] {
+        let call =
+            format!("group-repair.jani -E n=4,eps=0.1 --rare CrossEntropy --memory {memory}");
+        let result = &folder.results(&format!("{call} -N 100 --seed 1"))[0];
+        assert_eq!(result["details"]["states_in_the_table"].is_number(), has_table);
+    }
+}
+
+/// Most lifetimes outlast the run, and a tilt of their whole length would give them huge weights.
+#[test]
+fn faults_of_a_fixed_duration_are_tilted() {
+    let call = "fuel-control.jani -E fault=0.0001 --rare CrossEntropy --tilt Rates";
+    assert_estimates(&models(), call, 0.1, 597e-8);
+}
+
+#[test]
+fn weibull_and_log_normal_delays_are_tilted() {
+    let (folder, flags) = (models(), "--rare CrossEntropy --formula");
+    let call = format!("weibull_and.jani {flags} 'Pmax=? [F<=0.5 fA&fB&fC]'");
+    assert_estimates(&folder, &call, 0.05, (1.0 - (-0.0025f64).exp()).powi(3));
+    let model = folder.read("weibull_and.jani");
+    folder.write(
+        "log.jani",
+        model.replace(r#""Weibull","args":[2,10]"#, r#""LogNormal","args":[3,0.5]"#),
+    );
+    let call = format!("log.jani {flags} 'Pmax=? [F<=2 fA&fB | fA&fC | fB&fC]'");
+    assert_estimates(&folder, &call, 0.05, 1.173462e-11);
+}
+
+/// The value is from quadrature over the 32 steps.
+#[test]
+fn the_noise_of_a_stochastic_differential_equation_is_tilted() {
+    let call = "ornstein-uhlenbeck.jani -E LEVEL=3 --rare CrossEntropy";
+    assert_estimates(&models(), call, 0.1, 9.03498e-5);
 }
 
 #[test]
@@ -132,7 +215,8 @@ fn bad_files_of_factors_are_refused() {
         (String::new(), 2, "no JSON"),
         (good[..good.len() / 2].to_owned(), 2, "no JSON"),
         ("[]".to_owned(), 2, "\"factors\""),
-        (good.replace("\"format\": 1", "\"format\": 2"), 2, "format 2"),
+        (good.replace("\"format\": 1", "\"format\": 2"), 2, "\"further\""),
+        (good.replace("\"format\": 1", "\"format\": 3"), 2, "format 3"),
         (good.replace("Rates", "Rate"), 2, "no tilt \"Rate\""),
         (good.replace("2.25", "0"), 2, "factor of \"Queue.0\""),
         (good.replace("2.25", "1e31"), 2, "factor of \"Queue.0\""),
@@ -148,7 +232,8 @@ fn bad_files_of_factors_are_refused() {
 fn auto_says_which_method_it_chose_and_why() {
     let folder = models();
     let chosen = |call: &str, truth| {
-        let result = assert_estimates(&folder, &format!("{call} --rare Auto"), 0.15, truth);
+        let result =
+            assert_estimates(&folder, &format!("{call} --rare Auto --numerical Off"), 0.15, truth);
         let method = result["details"]["chosen_method"].as_str().unwrap().to_owned();
         assert!(says(&result, "notes", &format!("{method} was chosen because")), "{result:#}");
         (method, result)
@@ -171,7 +256,7 @@ fn auto_takes_rewards_averages_and_choices() {
         ("choice-ma.jani -E N=20 --props most", ruin(3.0, 20)),
         ("choice-ma.jani -E N=20 --props least", ruin(4.0, 20)),
     ] {
-        assert_estimates(&folder, &format!("{call} --rare Auto"), 0.05, truth);
+        assert_estimates(&folder, &format!("{call} --rare Auto --numerical Off"), 0.05, truth);
     }
 }
 
@@ -184,7 +269,11 @@ fn no_branch_is_starved() {
 
 #[test]
 fn auto_turns_to_splitting_where_no_tilt_fits() {
-    let result =
-        assert_estimates(&models(), "charging.jani -E nfail=7 --rare Auto", 0.2, 2.40225e-8);
+    let result = assert_estimates(
+        &models(),
+        "charging.jani -E nfail=7 --rare Auto --numerical Off",
+        0.2,
+        2.40225e-8,
+    );
     assert!(result["method"] == "restart" || result["method"] == "fixed-effort", "{result:#}");
 }

@@ -123,7 +123,18 @@ impl Monitors {
     /// The score of the first objective, or else the task's importance.
     pub fn importance(&self, emitter: &mut Emitter) -> Option<Val> {
         let score = self.0.first().and_then(|first| first.score(emitter));
-        score.or_else(|| Some(emitter.value(emitter.task.importance?)))
+        let importance = score.or_else(|| Some(emitter.value(emitter.task.importance?)))?;
+        let Some(penalty) = emitter.task.time_penalty else { return Some(importance) };
+        let elapsed = match emitter.layout.keeps_time {
+            true => emitter.code.load(Type::Real, emitter.layout.time),
+            false => emitter.code.load(Type::Int, emitter.layout.steps),
+        };
+        let code = &mut emitter.code;
+        let elapsed = code.real_of(elapsed);
+        let loss = code.multiply(elapsed, Val::Real(penalty));
+        let loss = code.min(loss, Val::Real(1e18));
+        let loss = code.int_of(loss);
+        Some(code.subtract(importance, loss))
     }
 
     /// Stores the importance of the state, and returns if it has crossed a threshold.

@@ -1,10 +1,10 @@
 //! The tilt of destinations and of samples.
 
-use jasmc_bytecode::RealUnary;
+use jasmc_bytecode::{RealOp, RealUnary};
 use jasmc_network::{Destination, Edge, Expr};
-use jasmc_numeric::Distribution;
+use jasmc_numeric::{Distribution, RealFunction};
 
-use super::{Tilting, accumulate, correct, expose, factor, ln};
+use super::{Slot, Tilting, accumulate, expose, ln, time_left};
 use crate::code::Val;
 use crate::emitter::Emitter;
 
@@ -13,6 +13,9 @@ const ONE: Val = Val::Real(1.0);
 
 /// A uniform draw whose factor has a smaller logarithm is not tilted.
 const LEAST_SLANT: f64 = 1e-6;
+/// A log-normal median counts as at most so many deviations beyond the time that is left. The
+/// probability of more is too small for a double.
+const MOST_DEVIATIONS: f64 = 37.0;
 
 impl Tilting {
     /// Whether the destinations of the current edge are tilted.
@@ -34,11 +37,14 @@ impl Tilting {
         let offset = |&it: &&Destination| edge.destinations.element_offset(it);
         let parameters: Vec<usize> =
             destinations.iter().map(|it| first + offset(it).expect("it is the edge's")).collect();
-        let weigh = |(&parameter, &chance)| {
-            let factor = factor(emitter, parameter);
-            emitter.code.multiply(chance, factor)
+        let weights_under = |emitter: &mut Emitter, slot: Slot| -> Vec<Val> {
+            let weigh = |(&parameter, &chance)| {
+                let factor = slot.factor(emitter, parameter);
+                emitter.code.multiply(chance, factor)
+            };
+            parameters.iter().zip(chances).map(weigh).collect()
         };
-        let weights: Vec<Val> = parameters.iter().zip(chances).map(weigh).collect();
+        let weights = weights_under(emitter, Slot::FOLLOWED);
         let sums = emitter.code.sums(&weights);
         let (tilted, fraction) = (sums[sums.len() - 1], random_fraction(emitter));
         let point = emitter.code.multiply(fraction, tilted);
@@ -50,9 +56,17 @@ impl Tilting {
         let table = emitter.data(parameters.iter().map(|&parameter| parameter as u64));
         let drawn = emitter.code.look_up(jasmc_network::Type::Int, table, position);
         accumulate(emitter, emitter.layout.tilt.counts, drawn, ONE);
-        let factor = emitter.code.load_at(ONE.ty(), emitter.layout.tilt.factors, drawn);
-        let scaled = emitter.code.multiply(factor, total);
-        correct(emitter, tilted, scaled);
+        let correct = |emitter: &mut Emitter, slot: Slot, tilted: Val| {
+            let factor = slot.factor_at(emitter, drawn);
+            let scaled = emitter.code.multiply(factor, total);
+            slot.correct(emitter, tilted, scaled);
+        };
+        correct(emitter, Slot::FOLLOWED, tilted);
+        Slot::each_other(emitter, |this, slot| {
+            let weights = weights_under(this, slot).into_iter();
+            let tilted = weights.fold(ZERO, |sum, weight| this.code.add(sum, weight));
+            correct(this, slot, tilted);
+        });
         position
     }
 
@@ -66,18 +80,29 @@ impl Tilting {
     ) -> Val {
         let plain = emitter.code.sample(of, arguments);
         let Some(&parameter) = self.draws.get(&expr) else { return plain };
-        let (factor, valid) = (factor(emitter, parameter), emitter.code.equal(plain, plain));
+        let valid = emitter.code.equal(plain, plain);
         emitter.value_when(valid, plain, |this| {
-            let (value, count, exposure) = match (of, arguments) {
-                (Distribution::Bernoulli, &[chance]) => tilt_odds(this, factor, chance),
-                (Distribution::Exponential, &[rate]) => tilt_rate(this, factor, rate, plain),
-                (Distribution::Normal, &[mean, deviation]) => shift(this, factor, mean, deviation),
-                (_, &[low, high]) => slant(this, factor, low, high),
+            let (value, usage) = match (of, arguments) {
+                (Distribution::Bernoulli, &[chance]) => tilt_odds(this, parameter, chance),
+                (Distribution::Exponential, &[rate]) => {
+                    let scale = this.code.divide(ONE, rate);
+                    tilt_hazard(this, parameter, None, scale)
+                }
+                (Distribution::Weibull, &[shape, scale]) => {
+                    tilt_hazard(this, parameter, Some(shape), scale)
+                }
+                (Distribution::Normal, &[mean, deviation]) => {
+                    shift(this, parameter, mean, deviation)
+                }
+                (Distribution::LogNormal, &[mean, deviation]) => {
+                    shift_logarithm(this, parameter, mean, deviation)
+                }
+                (_, &[low, high]) => slant(this, parameter, low, high),
                 _ => unreachable!("only these distributions have parameters"),
             };
             let cells = &this.layout.tilt;
             for (span, amount) in
-                [(cells.counts, count), (cells.exposures, exposure), (cells.offers, ONE)]
+                [cells.counts, cells.exposures, cells.offers].into_iter().zip(usage)
             {
                 this.code.increase(span.at(parameter), amount);
             }
@@ -86,60 +111,141 @@ impl Tilting {
     }
 }
 
+/// A value, with what it adds to its parameter's count, exposure and offers.
+type Drawn = (Val, [Val; 3]);
+
 fn random_fraction(emitter: &mut Emitter) -> Val {
     let bits = emitter.code.random();
     emitter.code.fraction(bits)
 }
 
-/// This and the three below give the value, the count and the exposure.
-fn tilt_odds(emitter: &mut Emitter, factor: Val, chance: Val) -> (Val, Val, Val) {
-    let (hit, miss) = (emitter.code.multiply(chance, factor), emitter.code.subtract(ONE, chance));
-    let total = emitter.code.add(hit, miss);
+fn time_to_horizon(emitter: &mut Emitter) -> Val {
+    time_left(emitter, emitter.task.tilt.map_or(f64::INFINITY, |tilt| tilt.horizon))
+}
+
+fn tilt_odds(emitter: &mut Emitter, parameter: usize, chance: Val) -> Drawn {
+    let weights = |emitter: &mut Emitter, slot: Slot| {
+        let (factor, code) = (slot.factor(emitter, parameter), &mut emitter.code);
+        let (hit, miss) = (code.multiply(chance, factor), code.subtract(ONE, chance));
+        (factor, hit, code.add(hit, miss))
+    };
+    let (_, hit, total) = weights(emitter, Slot::FOLLOWED);
     let (tilted, fraction) = (emitter.code.divide(hit, total), random_fraction(emitter));
     let is_hit = emitter.code.less(fraction, tilted);
-    let used = emitter.code.select(is_hit, factor, ONE);
-    correct(emitter, total, used);
+    Slot::each(emitter, |this, slot| {
+        let (factor, _, total) = weights(this, slot);
+        let used = this.code.select(is_hit, factor, ONE);
+        slot.correct(this, total, used);
+    });
     let value = emitter.code.real_of(is_hit);
-    (value, value, tilted)
+    (value, [value, tilted, ONE])
 }
 
-fn tilt_rate(emitter: &mut Emitter, factor: Val, rate: Val, plain: Val) -> (Val, Val, Val) {
-    let unit = emitter.code.multiply(plain, rate);
-    let untilted = emitter.code.divide(unit, factor);
-    let exponent = emitter.code.subtract(unit, untilted);
-    emitter.code.increase(emitter.layout.tilt.log_ratio, exponent);
-    correct(emitter, ONE, factor);
-    (emitter.code.divide(plain, factor), ONE, unit)
+/// The cumulative hazard `(x / scale)^shape` of a draw x is exponential with the rate 1. Under the
+/// tilt it has the factor as its rate up to a limit, and 1 from there on.
+fn tilt_hazard(emitter: &mut Emitter, parameter: usize, shape: Option<Val>, scale: Val) -> Drawn {
+    let left = time_to_horizon(emitter);
+    let scaled = emitter.code.divide(left, scale);
+    let at_horizon = shape.map_or(scaled, |shape| emitter.code.real(RealOp::Power, scaled, shape));
+    let factor_and_limit = |emitter: &mut Emitter, slot: Slot| {
+        let factor = slot.factor(emitter, parameter);
+        let is_slower = emitter.code.less(factor, ONE);
+        (factor, emitter.code.select(is_slower, Val::Real(f64::INFINITY), at_horizon))
+    };
+    let (factor, limit) = factor_and_limit(emitter, Slot::FOLLOWED);
+    let (least, code) = (emitter.layout.tilt.least_hazards.at(parameter), &mut emitter.code);
+    let unit = code.exponential();
+    let (early, used) = (code.divide(unit, factor), code.multiply(factor, limit));
+    let rest = code.subtract(unit, used);
+    let (is_early, late) = (code.less(early, limit), code.add(limit, rest));
+    let late = code.max(late, limit);
+    let hazard = code.select(is_early, early, late);
+    let before = code.load(ONE.ty(), least);
+    let lesser = code.min(before, hazard);
+    code.store(least, lesser);
+    Slot::each(emitter, |this, slot| {
+        let ((factor, limit), code) = (factor_and_limit(this, slot), &mut this.code);
+        let (excess, seen) = (code.subtract(factor, ONE), code.min(hazard, limit));
+        let (exponent, is_early) = (code.multiply(excess, seen), code.less(hazard, limit));
+        let used = code.select(is_early, factor, ONE);
+        slot.correct_by_exponent(this, exponent);
+        slot.correct(this, ONE, used);
+    });
+    let code = &mut emitter.code;
+    let root = shape.map_or(hazard, |shape| {
+        let exponent = code.divide(ONE, shape);
+        code.real(RealOp::Power, hazard, exponent)
+    });
+    let value = code.multiply(root, scale);
+    let (count, exposure) = (code.real_of(is_early), code.min(unit, used));
+    (value, [count, exposure, code.select(is_early, value, left)])
 }
 
-fn shift(emitter: &mut Emitter, factor: Val, mean: Val, deviation: Val) -> (Val, Val, Val) {
-    let (shift, noise) =
-        (ln(emitter, factor), emitter.code.sample(Distribution::Normal, &[ZERO, ONE]));
+fn shift(emitter: &mut Emitter, parameter: usize, mean: Val, deviation: Val) -> Drawn {
+    let shift_of = |emitter: &mut Emitter, slot: Slot| {
+        let factor = slot.factor(emitter, parameter);
+        ln(emitter, factor)
+    };
+    let (shift, noise) = (
+        shift_of(emitter, Slot::FOLLOWED),
+        emitter.code.sample(Distribution::Normal, &[ZERO, ONE]),
+    );
     let standard = emitter.code.add(noise, shift);
-    let half = emitter.code.multiply(shift, Val::Real(0.5));
-    let gap = emitter.code.subtract(half, standard);
-    let exponent = emitter.code.multiply(gap, shift);
-    emitter.code.increase(emitter.layout.tilt.log_ratio, exponent);
+    let correct = |emitter: &mut Emitter, slot: Slot, shift: Val| {
+        let half = emitter.code.multiply(shift, Val::Real(0.5));
+        let gap = emitter.code.subtract(half, standard);
+        let exponent = emitter.code.multiply(gap, shift);
+        slot.correct_by_exponent(emitter, exponent);
+    };
+    correct(emitter, Slot::FOLLOWED, shift);
+    Slot::each_other(emitter, |this, slot| {
+        let shift = shift_of(this, slot);
+        correct(this, slot, shift);
+    });
     let offset = emitter.code.multiply(standard, deviation);
-    (emitter.code.add(mean, offset), ONE, standard)
+    (emitter.code.add(mean, offset), [ONE, standard, ONE])
+}
+
+fn shift_logarithm(emitter: &mut Emitter, parameter: usize, mean: Val, deviation: Val) -> Drawn {
+    let (logarithm, [count, exposure, _]) = shift(emitter, parameter, mean, deviation);
+    let left = time_to_horizon(emitter);
+    let (last, code) = (ln(emitter, left), &mut emitter.code);
+    let beyond = code.subtract(mean, last);
+    let beyond = code.divide(beyond, deviation);
+    let beyond = code.max(beyond, ZERO);
+    let beyond = code.min(beyond, Val::Real(MOST_DEVIATIONS));
+    let value = code.unary(RealUnary::Function(RealFunction::Exp), logarithm);
+    (value, [count, exposure, code.add(ONE, beyond)])
 }
 
 /// The density at the position u is `factor^u · ln(factor) / (factor - 1)`.
-fn slant(emitter: &mut Emitter, factor: Val, low: Val, high: Val) -> (Val, Val, Val) {
-    let (slope, fraction) = (ln(emitter, factor), random_fraction(emitter));
-    let size = emitter.code.unary(RealUnary::Abs, slope);
-    let slanted = emitter.code.less(Val::Real(LEAST_SLANT), size);
-    let position = emitter.value_when(slanted, fraction, |this| {
+fn slant(emitter: &mut Emitter, parameter: usize, low: Val, high: Val) -> Drawn {
+    let slope_of = |emitter: &mut Emitter, slot: Slot| {
+        let factor = slot.factor(emitter, parameter);
+        let slope = ln(emitter, factor);
+        let size = emitter.code.unary(RealUnary::Abs, slope);
+        (factor, slope, emitter.code.less(Val::Real(LEAST_SLANT), size))
+    };
+    let (factor, slope, is_slanted) = slope_of(emitter, Slot::FOLLOWED);
+    let fraction = random_fraction(emitter);
+    let position = emitter.value_when(is_slanted, fraction, |this| {
         let (rest, part) =
             (this.code.subtract(ONE, fraction), this.code.multiply(fraction, factor));
-        let (power, rise) = (this.code.add(rest, part), this.code.subtract(factor, ONE));
-        let scaled = this.code.multiply(power, slope);
-        correct(this, rise, scaled);
+        let power = this.code.add(rest, part);
         let logarithm = ln(this, power);
         this.code.divide(logarithm, slope)
+    });
+    Slot::each(emitter, |this, slot| {
+        let (factor, slope, is_slanted) = slope_of(this, slot);
+        this.when(is_slanted, |this| {
+            let (rise, fall) = (this.code.subtract(factor, ONE), this.code.subtract(ZERO, slope));
+            let exponent = this.code.multiply(fall, position);
+            slot.correct(this, rise, slope);
+            slot.correct_by_exponent(this, exponent);
+        });
     });
     let width = emitter.code.subtract(high, low);
     let offset = emitter.code.multiply(position, width);
     let value = emitter.code.add(low, offset);
-    (emitter.code.min(value, high), ONE, position)
+    (emitter.code.min(value, high), [ONE, position, ONE])
 }

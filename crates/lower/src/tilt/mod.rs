@@ -1,4 +1,5 @@
 //! Importance sampling: chance is tilted by factors in cells, and the run keeps its likelihood ratio.
+//! It does so under further tilts too, which a mixture needs to weigh it.
 //!
 //! Each parameter has a *count* and an *exposure*, whose expectations are equal under the tilt.
 //! So the cross-entropy method multiplies a factor by their ratio in the runs that it wants.
@@ -27,9 +28,12 @@ pub(crate) struct Tilting {
     /// The parameter of an edge's first destination.
     destinations: FxHashMap<EdgeId, usize>,
     draws: FxHashMap<Expr, usize>,
-    /// Stores the shares, and the total weight in `totals`: as in the model, and tilted.
+    /// Stores the shares, the weight of each edge and their total as in the model, and for each
+    /// slot the tilted total.
     weigh: Option<FunctionId>,
-    totals: [u32; 2],
+    weights: Span,
+    total: u32,
+    tilted_totals: Span,
 }
 
 impl Tilting {
@@ -40,10 +44,12 @@ impl Tilting {
             return Rc::new(tilting);
         }
         let parameters = tilting.list_parameters(emitter);
-        let [factors, counts, exposures, offers] =
+        let factors = emitter.cells(TiltCells::SLOTS * parameters.len());
+        let [counts, exposures, offers, least_hazards] =
             [(); 4].map(|()| emitter.cells(parameters.len()));
         let shares = emitter.cells(tilting.edges.len());
-        let [unfinished, ratio, log_ratio, learning] = emitter.several();
+        let [ratios, log_ratios, tilted_totals] = [(); 3].map(|()| emitter.cells(TiltCells::SLOTS));
+        let [slots, unfinished, learning, total] = emitter.several();
         emitter.layout.tilt = TiltCells {
             parameters: parameters.into(),
             factors,
@@ -52,12 +58,15 @@ impl Tilting {
             offers,
             shares,
             unfinished,
-            ratio,
-            log_ratio,
+            slots,
+            least_hazards,
+            ratios,
+            log_ratios,
             learning,
             holds_weights,
         };
-        tilting.totals = emitter.several();
+        (tilting.total, tilting.tilted_totals) = (total, tilted_totals);
+        tilting.weights = emitter.cells(tilting.edges.len());
         if shares.len > 0 {
             tilting.weigh =
                 Some(emitter.function("weigh the tilt".into(), |this| tilting.weigh_all(this)));
@@ -118,26 +127,67 @@ fn edge_name(emitter: &Emitter, id: EdgeId) -> String {
     emitter.edge(id).number.map_or(format!("{instance}.idle"), |at| format!("{instance}.{at}"))
 }
 
-fn factor(emitter: &mut Emitter, parameter: usize) -> Val {
-    emitter.code.load(Type::Real, emitter.layout.tilt.factors.at(parameter))
+/// The position of one of the tilts under which a run is weighed.
+#[derive(Clone, Copy)]
+struct Slot(Val);
+
+impl Slot {
+    /// The tilt that the run follows.
+    const FOLLOWED: Self = Self(Val::Int(0));
+
+    /// Emits `body` for each tilt. The first needs no loop, and is often the only one.
+    fn each(emitter: &mut Emitter, body: impl Fn(&mut Emitter, Self)) {
+        body(emitter, Self::FOLLOWED);
+        Self::each_other(emitter, body);
+    }
+
+    fn each_other(emitter: &mut Emitter, body: impl FnOnce(&mut Emitter, Self)) {
+        let count = emitter.code.load(Type::Int, emitter.layout.tilt.slots);
+        emitter.for_each(Val::Int(1), count, |this, slot| body(this, Self(slot)));
+    }
+
+    fn factor(self, emitter: &mut Emitter, parameter: usize) -> Val {
+        self.factor_at(emitter, Val::Int(parameter as i64))
+    }
+
+    fn factor_at(self, emitter: &mut Emitter, parameter: Val) -> Val {
+        let count = Val::Int(emitter.layout.tilt.parameters.len() as i64);
+        let first = emitter.code.multiply(self.0, count);
+        let position = emitter.code.add(first, parameter);
+        emitter.code.load_at(Type::Real, emitter.layout.tilt.factors, position)
+    }
+
+    /// Multiplies the likelihood ratio by a quotient.
+    fn correct(self, emitter: &mut Emitter, original: Val, tilted: Val) {
+        let (ratios, code) = (emitter.layout.tilt.ratios, &mut emitter.code);
+        let (old, quotient) =
+            (code.load_at(Type::Real, ratios, self.0), code.divide(original, tilted));
+        let new = code.multiply(old, quotient);
+        code.store_at(ratios, self.0, new);
+        let (small, large) =
+            (code.less(new, Val::Real(LARGE.recip())), code.less(Val::Real(LARGE), new));
+        let extreme = code.or(small, large);
+        emitter.seldom(extreme, |this| {
+            let logarithm = ln(this, new);
+            self.correct_by_exponent(this, logarithm);
+            this.code.store_at(ratios, self.0, Val::Real(1.0));
+        });
+    }
+
+    /// Adds to the logarithm of the likelihood ratio.
+    fn correct_by_exponent(self, emitter: &mut Emitter, exponent: Val) {
+        accumulate(emitter, emitter.layout.tilt.log_ratios, self.0, exponent);
+    }
 }
 
-/// Multiplies the likelihood ratio by a quotient.
-fn correct(emitter: &mut Emitter, original: Val, tilted: Val) {
-    let (cell, quotient) = (emitter.layout.tilt.ratio, emitter.code.divide(original, tilted));
-    let old = emitter.code.load(Type::Real, cell);
-    let new = emitter.code.multiply(old, quotient);
-    emitter.code.store(cell, new);
-    let (small, large) = (
-        emitter.code.less(new, Val::Real(LARGE.recip())),
-        emitter.code.less(Val::Real(LARGE), new),
-    );
-    let extreme = emitter.code.or(small, large);
-    emitter.seldom(extreme, |this| {
-        let logarithm = ln(this, new);
-        this.code.increase(this.layout.tilt.log_ratio, logarithm);
-        this.code.store(cell, Val::Real(1.0));
-    });
+/// The time until the horizon.
+fn time_left(emitter: &mut Emitter, horizon: f64) -> Val {
+    if !emitter.layout.keeps_time || horizon.is_infinite() {
+        return Val::Real(f64::INFINITY);
+    }
+    let time = emitter.code.load(Type::Real, emitter.layout.time);
+    let left = emitter.code.subtract(Val::Real(horizon), time);
+    emitter.code.max(left, Val::Real(0.0))
 }
 
 fn ln(emitter: &mut Emitter, value: Val) -> Val {
@@ -163,8 +213,8 @@ fn expose(emitter: &mut Emitter, parameter: Val, share: Val, length: Val) {
 fn kind_of(distribution: Distribution) -> Option<ParameterKind> {
     match distribution {
         Distribution::Bernoulli => Some(ParameterKind::Odds),
-        Distribution::Exponential => Some(ParameterKind::Rate),
-        Distribution::Normal => Some(ParameterKind::Shift),
+        Distribution::Exponential | Distribution::Weibull => Some(ParameterKind::Hazard),
+        Distribution::Normal | Distribution::LogNormal => Some(ParameterKind::Shift),
         Distribution::Uniform => Some(ParameterKind::Slant),
         _ => None,
     }

@@ -2,7 +2,7 @@
 
 use jasmc_network::{ModelType, Type};
 
-use super::{Tilting, correct, expose, factor};
+use super::{Slot, Tilting, expose, time_left};
 use crate::code::Val;
 use crate::commands::{Command, EdgeId};
 use crate::emitter::Emitter;
@@ -18,15 +18,17 @@ impl Tilting {
         let Some(&parameter) = self.edges.get(&id) else {
             return weight;
         };
-        let factor = factor(emitter, parameter);
+        let factor = Slot::FOLLOWED.factor(emitter, parameter);
         emitter.code.multiply(weight, factor)
     }
 
     /// Accounts for an edge that takes part in the transition.
     pub fn count_tilted(&self, emitter: &mut Emitter, id: EdgeId) {
         if let Some(&parameter) = self.edges.get(&id) {
-            let factor = factor(emitter, parameter);
-            correct(emitter, ONE, factor);
+            Slot::each(emitter, |this, slot| {
+                let factor = slot.factor(this, parameter);
+                slot.correct(this, ONE, factor);
+            });
             emitter.code.increase(emitter.layout.tilt.counts.at(parameter), ONE);
         }
     }
@@ -36,19 +38,21 @@ impl Tilting {
         if emitter.network.model_type == ModelType::Dtmc
             && let Some((original, tilted)) = self.totals(emitter)
         {
-            race(emitter, original, tilted);
+            self.race(emitter, original, tilted);
         }
     }
 
     /// Makes the sojourn in a Markovian state, if its edges are tilted, and tells whether they are.
     pub fn sojourn_tilted(&self, emitter: &mut Emitter, monitors: &Monitors) -> bool {
         let Some((original, tilted)) = self.totals(emitter) else { return false };
-        let until = emitter.task.tilt.and_then(|tilt| tilt.sojourns_until);
+        let until = emitter.task.tilt.and_then(|tilt| tilt.sojourns.then_some(tilt.horizon));
         match until.filter(|_| emitter.layout.keeps_time) {
-            Some(horizon) => sojourn_at_tilted_rate(emitter, monitors, original, tilted, horizon),
+            Some(horizon) => {
+                self.sojourn_at_tilted_rate(emitter, monitors, (original, tilted), horizon)
+            }
             None => {
                 monitors.sojourn_at(emitter, original);
-                race(emitter, original, tilted);
+                self.race(emitter, original, tilted);
             }
         }
         true
@@ -56,7 +60,55 @@ impl Tilting {
 
     fn totals(&self, emitter: &mut Emitter) -> Option<(Val, Val)> {
         emitter.invoke(self.weigh?);
-        Some(self.totals.map(|cell| emitter.code.load(Type::Real, cell)).into())
+        Some((
+            emitter.code.load(Type::Real, self.total),
+            self.tilted_total(emitter, Slot::FOLLOWED),
+        ))
+    }
+
+    fn tilted_total(&self, emitter: &mut Emitter, slot: Slot) -> Val {
+        emitter.code.load_at(Type::Real, self.tilted_totals, slot.0)
+    }
+
+    /// Accounts for the normalisation of the weights by which a transition is picked.
+    fn normalise(&self, emitter: &mut Emitter, original: Val) {
+        Slot::each(emitter, |this, slot| {
+            let tilted = self.tilted_total(this, slot);
+            slot.correct(this, tilted, original);
+        });
+    }
+
+    fn race(&self, emitter: &mut Emitter, original: Val, tilted: Val) {
+        self.normalise(emitter, original);
+        let length = emitter.code.divide(ONE, tilted);
+        expose_edges(emitter, length);
+    }
+
+    /// Of a sojourn that passes the horizon, only its lasting until then is in the likelihood ratio.
+    fn sojourn_at_tilted_rate(
+        &self,
+        emitter: &mut Emitter,
+        monitors: &Monitors,
+        (original, tilted): (Val, Val),
+        horizon: f64,
+    ) {
+        let (unit, left) = (emitter.code.exponential(), time_left(emitter, horizon));
+        let delay = emitter.code.divide(unit, tilted);
+        let (seen, ends) = (emitter.code.min(delay, left), emitter.code.less(delay, left));
+        Slot::each(emitter, |this, slot| {
+            let tilted = self.tilted_total(this, slot);
+            let excess = this.code.subtract(tilted, original);
+            let exponent = this.code.multiply(excess, seen);
+            slot.correct_by_exponent(this, exponent);
+            this.when(ends, |this| slot.correct(this, original, tilted));
+        });
+        expose_edges(emitter, seen);
+        let mean = emitter.code.divide(ONE, tilted);
+        let unfinished = emitter.code.select(ends, mean, ZERO);
+        emitter.code.store(emitter.layout.tilt.unfinished, unfinished);
+        monitors.sojourn(emitter, delay);
+        emitter.code.store(emitter.layout.tilt.unfinished, ZERO);
+        self.normalise(emitter, original);
     }
 
     /// Stores the totals and the shares of the state.
@@ -88,9 +140,31 @@ impl Tilting {
                 }
             }
         }
-        for (cell, total) in self.totals.into_iter().zip(totals) {
-            emitter.code.store(cell, total);
+        emitter.code.store(self.total, totals[0]);
+        emitter.code.store(self.tilted_totals.at(0), totals[1]);
+        Slot::each_other(emitter, |this, slot| self.weigh_slot(this, slot));
+    }
+
+    /// Stores the total under a tilt that the run does not follow.
+    fn weigh_slot(&self, emitter: &mut Emitter, slot: Slot) {
+        let commands = emitter.commands.clone();
+        let mut sum_of = |edges: &[EdgeId]| {
+            edges.iter().try_fold(ZERO, |sum, edge| {
+                let parameter = *self.edges.get(edge)?;
+                let weight = emitter.code.load(Type::Real, self.weights.at(parameter));
+                let factor = slot.factor(emitter, parameter);
+                let tilted = emitter.code.multiply(weight, factor);
+                Some(emitter.code.add(sum, tilted))
+            })
+        };
+        let sums: Vec<_> = commands.ports.iter().map(|port| sum_of(&port.edges)).collect();
+        let (code, mut total) = (&mut emitter.code, ZERO);
+        for Command { ports, .. } in &commands.commands {
+            let product =
+                ports.iter().try_fold(ONE, |all, &port| Some(code.multiply(all, sums[port]?)));
+            total = product.map_or(total, |product| code.add(total, product));
         }
+        code.store_at(self.tilted_totals, slot.0, total);
     }
 
     /// The weight of a port in the model and tilted, unless its edges are not tilted.
@@ -99,47 +173,14 @@ impl Tilting {
         for &edge in edges {
             let parameter = *self.edges.get(&edge)?;
             let weight = emitter.scoped(|this| weight::of_edge(this, edge));
-            let factor = factor(emitter, parameter);
+            let factor = Slot::FOLLOWED.factor(emitter, parameter);
             let tilted = emitter.code.multiply(weight, factor);
+            emitter.code.store(self.weights.at(parameter), weight);
             emitter.code.store(emitter.layout.tilt.shares.at(parameter), tilted);
             sums = [emitter.code.add(sums[0], weight), emitter.code.add(sums[1], tilted)];
         }
         Some(sums)
     }
-}
-
-fn race(emitter: &mut Emitter, original: Val, tilted: Val) {
-    correct(emitter, tilted, original);
-    let length = emitter.code.divide(ONE, tilted);
-    expose_edges(emitter, length);
-}
-
-/// Of a sojourn that passes the horizon, only its lasting until then is in the likelihood ratio.
-fn sojourn_at_tilted_rate(
-    emitter: &mut Emitter,
-    monitors: &Monitors,
-    original: Val,
-    tilted: Val,
-    horizon: f64,
-) {
-    let unit = emitter.code.exponential();
-    let delay = emitter.code.divide(unit, tilted);
-    let time = emitter.code.load(Type::Real, emitter.layout.time);
-    let left = emitter.code.subtract(Val::Real(horizon), time);
-    let left = emitter.code.max(left, ZERO);
-    let (seen, excess) = (emitter.code.min(delay, left), emitter.code.subtract(tilted, original));
-    let exponent = emitter.code.multiply(excess, seen);
-    emitter.code.increase(emitter.layout.tilt.log_ratio, exponent);
-    expose_edges(emitter, seen);
-    let ends = emitter.code.less(delay, left);
-    emitter.when(ends, |this| {
-        correct(this, original, tilted);
-        let unfinished = this.code.divide(ONE, tilted);
-        this.code.store(this.layout.tilt.unfinished, unfinished);
-    });
-    monitors.sojourn(emitter, delay);
-    emitter.code.store(emitter.layout.tilt.unfinished, ZERO);
-    correct(emitter, tilted, original);
 }
 
 fn expose_edges(emitter: &mut Emitter, length: Val) {

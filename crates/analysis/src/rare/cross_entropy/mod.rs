@@ -1,193 +1,296 @@
-//! Importance sampling, with parameters from the cross-entropy method.
+//! Importance sampling, with parameters from the cross-entropy method: Jegourel, Legay and Sedwards
+//! (2012) for commands, CEIL for rates, and Xie, Tan, Fang and Huang (2021) for states.
 //!
 //! Runs follow a tilted model in which the event is common, and each counts with its likelihood
-//! ratio. The tilt is fixed before the runs of the estimate are made, so that is unbiased.
+//! ratio. The mixture of tilts is fixed before the runs of the estimate are made, so that is unbiased.
 
-pub(super) mod factors;
-pub(super) mod sampling;
-mod settings;
-pub(super) mod table;
+mod audit;
+mod evidence;
+mod learner;
+mod mixture;
+mod program;
+mod report;
+mod round;
 
-use jasmc_network::Optimum;
+use std::ops::Range;
+use std::sync::Arc;
 
-use self::factors::{Family, Learnt, fitting_kind};
-pub use self::settings::*;
-use self::table::{Budget, Table};
-use super::Subject;
-use super::pilots::{self, Pilot};
-use crate::estimator::{Estimation, Estimator, Failure};
-use crate::{Outcome, RunSettings};
+use jasmc_network::{Objective, quoted};
+use serde::{Deserialize, Serialize};
 
-/// The steps of learning from one start, and of the pilot after it.
-const LEARNING_STEPS: u64 = 1 << 28;
-const PILOT_STEPS: u64 = 1 << 24;
-/// The same for a second opinion.
-const BRIEF_STEPS: [u64; 2] = [1 << 21, 1 << 19];
-/// The searches for first factors, which can end in different ways to the event: at least, and
-/// while they are cheap.
-const STARTS: u64 = 2;
-const MOST_STARTS: u64 = 4;
-/// The steps of going on to factors for each state, and of their pilot.
+use self::audit::Covering;
+pub(crate) use self::audit::audit_splitting;
+use self::learner::{Learner, LearntTilt, ROUND, RoundRecord, Schedule};
+use self::mixture::{Mixture, MixtureRuns};
+use self::program::Factors;
+pub(crate) use self::program::{TiltedModel, fitting_kind};
+use self::round::Target;
+use super::repetitions::{PilotLimits, Sample};
+use super::{Audit, BlindSpot, Pilot, RareEstimator, RareSettings, Stopping, Tally, TiltSettings};
+use crate::estimator::{Estimation, Failure};
+use crate::{NamedFactors, Outcome, TiltKind};
+
+/// The effective sample size at which a pilot ends. Its error is then about 2%.
+const PILOT_SIZE: f64 = 2_000.0;
+/// The batches of tries for the first tilt: in any case, and without a success.
+const BATCHES: Range<u64> = 1..48;
+/// A search for what a mixture misses gets half the steps that the first tilt took, and at least
+/// these, which are about ten rounds of a small model.
+const LEAST_SEARCH_STEPS: u64 = 1 << 21;
+/// The steps of going on from general factors to ones for each state, and of each pilot for that.
 const REFINING_STEPS: u64 = 1 << 22;
-/// Such factors make a step dearer, so they must divide the variance times steps by this much.
+/// Among more states than this, runs visit each too seldom to improve on the general factors.
+const FEW_STATES: usize = 256;
+/// Factors of states make a step dearer, so they must divide the variance times steps by this much.
 const LEAST_GAIN: f64 = 3.0;
+/// Learning has stalled if, of at least 10 rounds, the last 3 have an effective sample size below
+/// this share of their successes. Rounds that converge are past that by then.
+const STALLED_ROUNDS: Range<usize> = 3..10;
+const DEGENERATE: f64 = 0.03;
+/// The part of the time for learning that the first tilt may take.
+const FIRST_TILT_TIME: f64 = 0.5;
 
-pub(super) struct CrossEntropy {
-    subject: Subject,
-    /// An error if only a table can serve.
-    family: Result<Family, Failure>,
+/// What learning came to. Checkpoints hold this.
+#[derive(Default, Serialize, Deserialize)]
+struct Learnt {
+    /// Without tilts if no run saw the event.
+    mixture: Mixture,
+    blind_spots: Vec<BlindSpot>,
+    is_audited: bool,
+    /// Those of the first tilt.
+    rounds: Vec<RoundRecord>,
+    is_settled: bool,
+    /// The steps after which a run in learning failed.
+    cap: u64,
+    steps: u64,
+    /// The steps that learning was allowed.
+    limit: u64,
 }
 
-/// Whether the options leave room for a table of states.
-pub(super) fn allows_table(settings: &RunSettings) -> bool {
-    let TiltSettings { kind, factors, rounds, is_saved } = &settings.rare.tilt;
-    kind.is_none_or(|kind| kind == TiltKind::States)
-        && factors.is_empty()
-        && rounds.is_none()
-        && !is_saved
-}
-
-/// The estimate from a table of states. With an optimum, the table resolves the choices.
-pub(super) fn by_table(
-    subject: &Subject,
-    optimum: Option<Optimum>,
-    budget: Budget,
-    estimation: &Estimation,
-) -> Result<Outcome, Failure> {
-    let preparation = estimation.branch_at("phase", u64::MAX).with_time_share(0.7);
-    Table::new(subject, optimum, estimation)?.solve(budget, &preparation)?.estimate(estimation)
-}
-
-/// Learns from several starts, and makes a pilot for each that saw the event.
-pub(super) fn candidates(
-    family: &Family,
-    estimation: &Estimation,
-    [learning, piloting]: [u64; 2],
-) -> Result<Vec<(Learnt, Pilot)>, Failure> {
-    let (starts, mut found, mut spent) =
-        (if family.searches() { MOST_STARTS } else { 1 }, Vec::new(), 0);
-    for start in 0..starts {
-        if start >= STARTS && spent > piloting {
-            break;
-        }
-        let estimation = estimation
-            .branch_at("phase", start)
-            .with_time_share(1.0 / STARTS.min(starts - start) as f64);
-        let learning_request = estimation.branch_at("phase", 0).with_time_share(0.7);
-        let Some(learnt) = family.learn(&learning_request, learning, start == 0)? else { break };
-        let tally =
-            family.pilot(&learnt, &estimation.branch_at("phase", 1), piloting)?.unwrap_or_default();
-        spent += learnt.steps + tally.steps;
-        let mut pilot = Pilot::new(format!("Tilt {}", family.kind.name()), &tally);
-        pilot.is_unsettled = !learnt.is_settled;
-        found.push((learnt, pilot));
-    }
-    Ok(found)
-}
-
-/// Factors for each state that do clearly better than general ones with this pilot.
-fn refined(
-    family: &Family,
-    (learnt, pilot): (&Learnt, &Pilot),
-    estimation: &Estimation,
-) -> Result<Option<(Learnt, Pilot)>, Failure> {
-    let learning = estimation.branch_at("phase", 0).with_time_share(0.7);
-    let Some(finer) = family.refine(learnt, &learning, REFINING_STEPS)? else { return Ok(None) };
-    let tally = family
-        .pilot(&finer, &estimation.branch_at("phase", 1), REFINING_STEPS)?
-        .unwrap_or_default();
-    let own = Pilot::new("Tilt States".into(), &tally);
-    Ok((own.is_convincing() && LEAST_GAIN * own.cost < pilot.cost).then_some((finer, own)))
-}
-
-/// A second opinion from a small table, if the states fit one.
-pub(super) fn table_pilot(subject: &Subject, estimation: &Estimation) -> Option<Pilot> {
-    let mut table = Table::new(subject, None, estimation).ok()?;
-    let tally = table.solve(Budget::GLANCE, estimation).ok()?.pilot(estimation).ok()?;
-    Some(Pilot::new("Tilt States".into(), &tally))
-}
-
-/// Second opinions from briefly learnt tilts.
-pub(super) fn tilt_pilots(
-    subject: &Subject,
-    estimation: &Estimation,
-) -> Result<Vec<Pilot>, Failure> {
-    let found = Family::new(subject, fitting_kind(subject), &estimation.settings)
-        .and_then(|family| candidates(&family, estimation, BRIEF_STEPS));
-    match found {
-        Err(Failure::Unsupported(_)) => Ok(Vec::new()),
-        found => Ok(found?.into_iter().map(|candidate| candidate.1).collect()),
-    }
+/// The method for one start.
+pub(crate) struct CrossEntropy {
+    model: Arc<TiltedModel>,
+    kind: TiltKind,
+    /// Whether general factors may give way to ones for each state.
+    may_refine: bool,
+    given: Vec<Factors>,
+    schedule: Schedule,
+    learnt: Learnt,
+    sample: Sample<Tally>,
 }
 
 impl CrossEntropy {
-    pub fn new(subject: Subject, settings: &RunSettings) -> Result<Self, Failure> {
-        let kind = settings.rare.tilt.kind.unwrap_or_else(|| fitting_kind(&subject));
-        match Family::new(&subject, kind, settings) {
-            Err(failure) if !allows_table(settings) => Err(failure),
-            family => Ok(Self { subject, family }),
+    /// `model` is compiled for `kind`.
+    pub fn new(
+        model: Arc<TiltedModel>,
+        kind: TiltKind,
+        settings: &RareSettings,
+    ) -> Result<Self, Failure> {
+        let subject = &model.subject;
+        if matches!(subject.objective(), Objective::LongRun(_)) || subject.range().lower < 0.0 {
+            return Err(Failure::unsupported(format!(
+                "the tilt {} takes no long-run average, and no reward that may be negative",
+                kind.name()
+            )));
         }
+        let TiltSettings { mixture, rounds, smoothing, .. } = &settings.tilt;
+        let given = mixture.iter().map(|named| factors(&model, named));
+        let mut given = given.collect::<Result<Vec<_>, _>>()?;
+        if given.is_empty() && *rounds == Some(0) {
+            given.push(model.untilted());
+        }
+        let schedule = Schedule {
+            rounds: *rounds,
+            runs: settings.effort.unwrap_or(ROUND),
+            has_exact_runs: settings.effort.is_some(),
+            smoothing: smoothing.unwrap_or(TiltSettings::DEFAULT_SMOOTHING),
+        };
+        let may_refine = settings.tilt.kind.is_none() && !settings.asks_for_learning();
+        let (learnt, sample) = Default::default();
+        Ok(Self { model, kind, may_refine, given, schedule, learnt, sample })
     }
 
-    fn by_table(&self, budget: Budget, estimation: &Estimation) -> Result<Outcome, Failure> {
-        by_table(&self.subject, None, budget, estimation)
+    fn learn(&self, estimation: &Estimation, limit: u64) -> Result<Learnt, Failure> {
+        let (model, schedule) = (&*self.model, self.schedule);
+        let mut learner = Learner::new(model, estimation.clone(), limit)?;
+        if schedule.rounds.is_none() {
+            learner.estimation = estimation.clone().with_time_share(FIRST_TILT_TIME);
+        }
+        let first = match self.given.first() {
+            Some(factors) => Some(factors.clone()),
+            None => learner.first_factors(Target::Goal, None, BATCHES)?,
+        };
+        let Some(first) = first else {
+            return Ok(Learnt { cap: learner.cap, steps: learner.steps, limit, ..<_>::default() });
+        };
+        let first = self.first_tilt(&mut learner, LearntTilt::new(first))?;
+        learner.estimation = estimation.clone();
+        let is_as_given = schedule.rounds == Some(0);
+        let mut mixture = Mixture::default();
+        for factors in [&first.factors].into_iter().chain(self.given.iter().skip(1)) {
+            mixture.add(factors.clone(), first.value());
+        }
+        if is_as_given && self.given.len() == 1 {
+            mixture = Mixture::single(first.factors.clone());
+        }
+        let most_tilts = if is_as_given { 0 } else { TiltSettings::MOST_TILTS };
+        let steps = (learner.steps.min(limit) / 2).max(LEAST_SEARCH_STEPS);
+        let Covering { mixture, blind_spots, is_audited } =
+            learner.cover(model, mixture, most_tilts, steps)?;
+        let (LearntTilt { rounds, is_settled, .. }, Learner { cap, steps, .. }) = (first, learner);
+        Ok(Learnt { mixture, blind_spots, is_audited, rounds, is_settled, cap, steps, limit })
+    }
+
+    fn first_tilt(
+        &self,
+        learner: &mut Learner,
+        mut tilt: LearntTilt,
+    ) -> Result<LearntTilt, Failure> {
+        let (schedule, never) = (self.schedule, |_: &[RoundRecord]| false);
+        if self.kind == TiltKind::States && schedule.rounds != Some(0) {
+            // General factors come first, since they need far fewer runs.
+            let general = schedule.rounds.map(|all| all / 2);
+            learner.improve(
+                &mut tilt,
+                Target::Goal,
+                Schedule { rounds: general, ..schedule },
+                never,
+            )?;
+            tilt.factors.by_state = Some(Default::default());
+            let rounds = schedule.rounds.map(|all| all - all / 2);
+            learner.improve(&mut tilt, Target::Goal, Schedule { rounds, ..schedule }, never)?;
+            return Ok(tilt);
+        }
+        tilt = converge(learner, tilt, schedule)?;
+        if !self.may_refine || !tilt.is_settled {
+            return Ok(tilt);
+        }
+        let are_many = |it: &Factors| it.by_state.as_ref().is_some_and(|it| it.len() > FEW_STATES);
+        let mut finer = tilt.clone();
+        finer.factors.by_state = Some(Default::default());
+        learner.limit = learner.limit.min(learner.steps + REFINING_STEPS);
+        learner.improve(&mut finer, Target::Goal, schedule, |_| true)?;
+        if !are_many(&finer.factors) {
+            learner.improve(&mut finer, Target::Goal, schedule, never)?;
+        }
+        if !finer.is_settled || are_many(&finer.factors) {
+            return Ok(tilt);
+        }
+        let mut pilot = |tilt: &LearntTilt| {
+            let (mixture, limits) = (
+                Mixture::single(tilt.factors.clone()),
+                PilotLimits::new(REFINING_STEPS, PILOT_SIZE),
+            );
+            learner.try_out(&self.model, &mixture, limits).map(|tally| Pilot::new("", tally))
+        };
+        let (general, own) = (pilot(&tilt)?, pilot(&finer)?);
+        let is_better = own.is_convincing() && LEAST_GAIN * own.tally.cost() < general.tally.cost();
+        Ok(if is_better { finer } else { tilt })
+    }
+
+    /// The kind that learning ended with.
+    fn learnt_kind(&self) -> TiltKind {
+        let is_by_state = self.learnt.mixture.tilts.iter().any(|it| it.by_state.is_some());
+        if is_by_state { TiltKind::States } else { self.kind }
     }
 }
 
-impl Estimator for CrossEntropy {
-    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
-        let Ok(family) = &self.family else { return self.by_table(Budget::LARGE, estimation) };
-        let may_tabulate = allows_table(&estimation.settings);
-        let first = if estimation.settings.rare.tilt.kind.is_some() {
-            Budget::LARGE
-        } else {
-            Budget::SMALL
-        };
-        if may_tabulate && let Ok(outcome) = self.by_table(first, estimation) {
-            return Ok(outcome);
-        }
-        let preparation = estimation.branch_at("phase", 1).with_time_share(0.5);
-        let found = candidates(family, &preparation, [LEARNING_STEPS, PILOT_STEPS])?;
-        let (mut learnt, mut pilots): (Vec<_>, Vec<_>) = found.into_iter().unzip();
-        let mut best = pilots::best(&pilots);
-        if may_tabulate
-            && first == Budget::SMALL
-            && best.is_none_or(|best| !pilots[best].is_convincing())
-            && let Ok(outcome) = self.by_table(Budget::LARGE, estimation)
-        {
-            return Ok(outcome);
-        }
-        if may_tabulate
-            && family.kind != TiltKind::States
-            && let Some(at) = best.filter(|&at| pilots[at].is_convincing())
-            && let Some((finer, pilot)) = refined(
-                family,
-                (&learnt[at], &pilots[at]),
-                &estimation.branch_at("phase", 3).with_time_share(0.3),
-            )?
-        {
-            learnt.push(finer);
-            pilots.push(pilot);
-            best = pilots::best(&pilots);
-        }
-        let chosen = best.or((!learnt.is_empty()).then_some(0)).map(|at| learnt.swap_remove(at));
-        let is_tilted = chosen.is_some();
-        if !may_tabulate {
-            pilots.extend(table_pilot(
-                &self.subject,
-                &estimation.branch_at("phase", 2).with_time_share(0.3),
-            ));
-        }
-        let mut outcome =
-            family.estimate(&chosen.unwrap_or_else(|| family.untilted()), estimation)?;
-        if !is_tilted {
-            let warning = "No tilt was found under which runs see the event, so none was used.";
-            outcome.warnings.push(warning.into());
-        }
-        pilots::cross_check(&mut outcome, &pilots, &self.subject, estimation);
-        if !outcome.warnings.is_empty() {
-            outcome.notes.push("--rare Auto also tries the other methods.".into());
-        }
-        Ok(outcome)
+impl RareEstimator for CrossEntropy {
+    fn name(&self) -> String {
+        format!("Tilt {}", self.learnt_kind().name())
     }
+
+    fn prepare(&mut self, estimation: &Estimation, steps: u64) -> Result<(), Failure> {
+        let Learnt { is_settled, is_audited, limit, .. } = self.learnt;
+        if is_settled && is_audited || limit >= steps {
+            return Ok(());
+        }
+        let executor = estimation.executor.scoped(steps);
+        self.sample = Sample::default();
+        self.learnt = match executor.recall("tilts") {
+            Some(learnt) => learnt,
+            None => self.learn(estimation, steps)?,
+        };
+        if executor.halted().is_none() {
+            executor.keep("tilts", &self.learnt);
+        }
+        Ok(())
+    }
+
+    fn pilot(&mut self, estimation: &Estimation, steps: u64) -> Result<Pilot, Failure> {
+        let Learnt { mixture, cap, is_settled, is_audited, blind_spots, .. } = &self.learnt;
+        let tally = match mixture.tilts.is_empty() {
+            true => Tally::default(),
+            false => {
+                let limits = PilotLimits::new(steps, PILOT_SIZE);
+                audit::try_out(&self.model, mixture, *cap, estimation, limits)?
+            }
+        };
+        let pilot = Pilot::new(self.name(), tally);
+        let is_blind = BlindSpot::matter(blind_spots, pilot.estimate());
+        Ok(Pilot { is_unsettled: !is_settled || !is_audited || is_blind, ..pilot })
+    }
+
+    fn estimate(&mut self, estimation: &Estimation, audit: &Audit) -> Result<Outcome, Failure> {
+        let Learnt { mixture, blind_spots, is_audited, .. } = &self.learnt;
+        let mut audit = audit.clone();
+        audit.blind_spots.extend_from_slice(blind_spots);
+        audit.is_missing |= !is_audited;
+        let stopping = Stopping::new(&self.model.subject, estimation, audit)?.of_weighted_runs();
+        let cap = estimation.settings.max_run_length.unwrap_or(u64::MAX);
+        let source = MixtureRuns::new(&self.model, mixture, cap);
+        let given =
+            Estimation { executor: estimation.executor.given(mixture), ..estimation.clone() };
+        let outcome = self.sample.extend(&source, &stopping, &given, |_| false)?;
+        Ok(self.described(outcome))
+    }
+}
+
+/// Rounds for general factors. A tilt that is too strong hardly draws the heavy runs that would
+/// weaken it, so that the updates stall. Then half of it is tried, and kept if it finds more.
+fn converge(
+    learner: &mut Learner,
+    mut tilt: LearntTilt,
+    schedule: Schedule,
+) -> Result<LearntTilt, Failure> {
+    let is_stalled = |rounds: &[RoundRecord]| {
+        let is_degenerate = |it: &RoundRecord| it.effective_runs < DEGENERATE * it.successes as f64;
+        rounds.len() >= STALLED_ROUNDS.end
+            && rounds.iter().rev().take(STALLED_ROUNDS.start).all(is_degenerate)
+    };
+    learner.improve(&mut tilt, Target::Goal, schedule, is_stalled)?;
+    if schedule.rounds.is_some() || tilt.is_settled || !is_stalled(&tilt.rounds) {
+        return Ok(tilt);
+    }
+    let (mut weaker, before) = (tilt.halved(), tilt.rounds.len());
+    learner.improve(&mut weaker, Target::Goal, schedule, |it| {
+        it.len() >= before + STALLED_ROUNDS.start
+    })?;
+    let found = |tilt: &LearntTilt| -> f64 {
+        tilt.rounds.iter().rev().take(STALLED_ROUNDS.start).map(|round| round.estimate).sum()
+    };
+    if weaker.value() > 0.0 && found(&weaker) > 2.0 * found(&tilt) {
+        return Ok(weaker);
+    }
+    learner.improve(&mut tilt, Target::Goal, schedule, |_| false)?;
+    Ok(tilt)
+}
+
+fn factors(model: &TiltedModel, named: &NamedFactors) -> Result<Factors, Failure> {
+    let mut factors = model.untilted();
+    for (name, factor) in named {
+        let position = model.parameters().iter().position(|it| it.name == *name);
+        factors.general[position.ok_or_else(|| unknown(name, model))?] = *factor;
+    }
+    Ok(factors)
+}
+
+fn unknown(name: &str, model: &TiltedModel) -> Failure {
+    let names: Vec<_> = model.parameters().iter().take(8).map(|it| quoted(&it.name)).collect();
+    let known = match names.len() {
+        0 => "it has none".to_owned(),
+        8 => format!("it has {} and more", names.join(", ")),
+        _ => format!("it has {}", names.join(", ")),
+    };
+    Failure::unsupported(format!("the tilt has no parameter {}; {known}", quoted(name)))
 }

@@ -5,22 +5,25 @@ use jasmc_network::{Binary, Expr, Network, Node, Type, Unary, Until, VarId};
 use jasmc_sim::Explorer;
 use rustc_hash::FxHashMap;
 
-use super::distance::{self, UNITS_PER_NAT};
+use super::distance::{self, Discount, UNITS_PER_NAT};
 use super::projection::project;
-use super::space::{Discount, Limits, Space};
+use super::space::{Limits, Space};
 use super::table::{self, with_int};
 use super::view::Writers;
 use super::{Context, Importance, discount, lingers};
 use crate::rare::timers::{self, Timer};
 
 /// The states of all local spaces together, and the least and the most that one may have.
+/// Together they take a few tenths of a second.
 const ALL_STATES: usize = 1 << 17;
 const LOCAL_STATES: (usize, usize) = (1 << 10, 1 << 16);
-/// A view is first tried with a product of ranges this many times its limit on states.
+/// A view is first tried with a product of ranges this many times its limit on states, since
+/// few combinations of values are reachable.
 const SPARSENESS: f64 = 256.0;
-/// The expressions that all projections together may copy.
+/// The expressions that all projections together may copy, which bounds the time for a huge model.
 const MOST_COPIED: usize = 1 << 23;
-/// Without a time bound, a local run ends at this share of its typical exit rate.
+/// Without a time bound, a local run ends at this share of its typical exit rate. One that never
+/// ended would reach the goal from everywhere, and tell no distance.
 const IMPATIENCE: f64 = 1.0 / 16.0;
 /// The distance of a comparison of reals in the first state, and the greatest of any comparison.
 const REAL_DISTANCE: f64 = 1024.0;
@@ -51,18 +54,14 @@ pub(super) struct Composer<'a> {
     spaces: Vec<usize>,
     copied: usize,
     /// The literals without a local space.
-    gauged: Vec<Expr>,
+    compared: Vec<Expr>,
 }
 
 impl<'a> Composer<'a> {
-    pub fn new(
-        network: Network,
-        until: &'a Until,
-        context: Context<'a>,
-        counts_steps: bool,
-    ) -> Self {
+    pub fn new(network: Network, until: &'a Until, context: Context<'a>) -> Self {
+        let counts_steps = context.counts_steps();
         let (writers, timers) = (Writers::new(&network), timers::find(&network, &[]));
-        let (distances, spaces, gauged) = Default::default();
+        let (distances, spaces, compared) = Default::default();
         let (atoms, copied) = (0, 0);
         Self {
             network,
@@ -75,7 +74,7 @@ impl<'a> Composer<'a> {
             distances,
             spaces,
             copied,
-            gauged,
+            compared,
         }
     }
 
@@ -91,12 +90,12 @@ impl<'a> Composer<'a> {
             (1, states) => format!("from a local space of {states} states"),
             (count, states) => format!("from {count} local spaces with {states} states in all"),
         };
-        let named = self.gauged.iter().take(MOST_NAMED).map(|&it| self.network.show(it));
+        let named = self.compared.iter().take(MOST_NAMED).map(|&it| self.network.show(it));
         let mut named = named.collect::<Vec<_>>().join(", ");
-        if self.gauged.len() > MOST_NAMED {
-            named += &format!(" and {} more", self.gauged.len() - MOST_NAMED);
+        if self.compared.len() > MOST_NAMED {
+            named += &format!(" and {} more", self.compared.len() - MOST_NAMED);
         }
-        let note = (!self.gauged.is_empty()).then(|| {
+        let note = (!self.compared.is_empty()).then(|| {
             format!(
                 "The local state space of {named} is too large or not discrete, so its importance \
                  is only the distance of the comparison from its threshold."
@@ -152,7 +151,7 @@ impl<'a> Composer<'a> {
                     self.combine((operator == Binary::And) == truth, a, b)
                 })
             }
-            _ => self.local(condition, truth).unwrap_or_else(|| self.gauge(condition, truth)),
+            _ => self.local(condition, truth).unwrap_or_else(|| self.comparison(condition, truth)),
         };
         self.distances.insert((condition, truth), distance);
         distance
@@ -191,15 +190,17 @@ impl<'a> Composer<'a> {
 
     fn tabulate(&mut self, goal: Expr, view: &[VarId], states: usize) -> Option<Distance> {
         self.copied += self.network.expressions.all().len();
-        if self.copied > MOST_COPIED && !self.spaces.is_empty()
-            || self.context.executor.halted().is_some()
-        {
+        if self.copied > MOST_COPIED && !self.spaces.is_empty() || self.context.is_halted() {
             return None;
         }
         let (projected, values) =
             project(&self.network, view, &self.timers, [self.until.left, goal])?;
-        let explorer =
-            Explorer::new(&projected, values, Vec::new(), &self.context.settings.setup());
+        let explorer = Explorer::new(
+            &projected,
+            values,
+            Vec::new(),
+            &self.context.estimation.settings.setup(),
+        );
         let limits = Limits { states, exact: false, past_goal: self.goes_past(goal) };
         let space = Space::explore(&self.network, &explorer.ok()?, view, limits, self.context)?;
         let mut distances = distance::steps(&space);
@@ -208,15 +209,14 @@ impl<'a> Composer<'a> {
         }
         if !self.counts_steps {
             let discount = self.local_discount(&space);
-            let likely =
-                distance::likely(&space, discount, self.atoms.max(4), self.context.executor);
+            let likely = distance::likely(&space, discount, self.atoms.max(4), self.context);
             distances.iter_mut().zip(likely).for_each(|(steps, it)| *steps += it * UNITS_PER_NAT);
         }
         let finite = distances.iter().filter(|it| it.is_finite()).map(|it| it.round() as i64);
         let farthest = finite.max()? + i64::from(distances.contains(&f64::INFINITY));
         let values: Vec<_> = distances.iter().map(|it| (it.round() as i64).min(farthest)).collect();
-        let value = table::look_up(&mut self.network, view, &space.states, &values, farthest)?;
-        self.spaces.push(space.states.len());
+        let value = table::look_up(&mut self.network, view, space.states(), &values, farthest)?;
+        self.spaces.push(space.len());
         Some(Distance { value, farthest })
     }
 
@@ -230,7 +230,7 @@ impl<'a> Composer<'a> {
         if bounds.rate > 0.0 && !self.network.model_type.is_clocked() {
             return Discount { share: 0.0, ..bounds };
         }
-        let exits = (0..space.states.len()).map(|state| space.exit_weight(state));
+        let exits = (0..space.len()).map(|state| space.exit_weight(state as u32));
         let mut exits: Vec<f64> = exits.filter(|&rate| rate > 0.0).collect();
         exits.sort_by(f64::total_cmp);
         Discount { rate: IMPATIENCE * exits.get(exits.len() / 2).unwrap_or(&1.0), share: 0.0 }
@@ -238,11 +238,11 @@ impl<'a> Composer<'a> {
 
     /// The distance of a comparison from its threshold. Any other literal is near or far, and one
     /// that could fault is left out.
-    fn gauge(&mut self, literal: Expr, truth: bool) -> Distance {
+    fn comparison(&mut self, literal: Expr, truth: bool) -> Distance {
         let zero = self.network.expressions.int(0);
         let unit = if self.counts_steps { 1.0 } else { UNITS_PER_NAT };
         if self.network.expressions.truth(literal).is_none() {
-            self.gauged.push(literal);
+            self.compared.push(literal);
         }
         if !self.is_harmless(literal) {
             return Distance { value: zero, farthest: 0 };

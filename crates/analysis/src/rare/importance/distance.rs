@@ -3,113 +3,113 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use jasmc_executor::Executor;
+use jasmc_explicit::{
+    Bounds, Choice, Marks, Measure, Optimum, Precision, Query, SparseModel, State, Transition,
+    Work, solve,
+};
 
-use super::space::{Discount, Space};
+use super::Context;
+use super::space::Space;
 
-/// A probability that is e times greater has this much more importance.
+/// A probability that is e times greater has this much more importance. That is fine enough for
+/// levels with a factor of 2.
 pub(super) const UNITS_PER_NAT: f64 = 8.0;
+/// The steps that solving all spaces may take together: a third of a second.
+const MOST_STEPS: u64 = 1 << 25;
+/// An error of this share is less than one unit of importance.
+const PRECISION: f64 = 0.05;
 
-/// The transitions that the iterations of all spaces may follow together, and between two looks at
-/// whether time is up.
-const MOST_WORK: usize = 1 << 27;
-const PIECE: usize = 1 << 22;
-/// The iteration ends once no value grows by more than this share.
-const TOLERANCE: f64 = 1e-4;
+/// The risk that a run ends for no reason.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Discount {
+    /// For each unit of time.
+    pub rate: f64,
+    /// For each step, as odds.
+    pub share: f64,
+}
+
+impl Discount {
+    /// The odds that a run ends instead of taking a step from a state.
+    fn odds(self, space: &Space, state: State) -> f64 {
+        match space.exit_weight(state) {
+            0.0 => self.share,
+            rate => (self.share + self.rate / rate).min(1e300),
+        }
+    }
+}
 
 /// The least number of transitions.
 pub(super) fn steps(space: &Space) -> Vec<f64> {
-    shortest(space, &vec![1.0; space.transitions.len()]).0
+    shortest(space, |_| |_| 1.0)
 }
 
-/// Minus the logarithm of the probability to reach the goal, or a bound on it where that takes more
-/// than one of `shares` equal shares of the work.
-///
-/// The likeliest path gives a first value. Gauss-Seidel iteration then finds the factor that the
-/// other paths add, so that probabilities below the range of a double do no harm.
+/// Minus the logarithm of the probability to reach the goal. Where that is too small for a double,
+/// or takes more than one of `shares` equal shares of the work, the likeliest path stands for it.
 pub(super) fn likely(
     space: &Space,
     discount: Discount,
     shares: usize,
-    executor: &Executor,
+    context: Context,
 ) -> Vec<f64> {
-    let lengths = lengths(space, discount);
-    let (mut distances, order) = shortest(space, &lengths);
-    let (mut terms, mut rows) = (Vec::new(), Vec::new());
-    for &state in &order[space.goals.len()..] {
-        let start = terms.len();
-        for position in space.leaving(state) {
-            let target = space.transitions[position].0;
-            let detour = lengths[position] + distances[target as usize] - distances[state];
-            terms.extend(detour.is_finite().then(|| (target, (-detour).exp())));
-        }
-        rows.push((state, start..terms.len()));
+    let mut distances = shortest(space, |state| {
+        let total = discount.odds(space, state) + space.leaving(state).map(|it| it.1).sum::<f64>();
+        move |probability: f64| (total.ln() - probability.ln()).max(0.0)
+    });
+    let (mut model, mut row) = (SparseModel::new(), Vec::new());
+    let roots: Vec<State> = (0..space.len() as State)
+        .map(|state| model.add_state(space.model().marks(state)))
+        .collect();
+    let end = model.add_state(Marks { goal: false, fail: true });
+    for &state in &roots {
+        row.clear();
+        row.extend(space.leaving(state).map(|(target, weight)| Transition::new(target, weight)));
+        row.push(Transition::new(end, discount.odds(space, state)));
+        model.expand(state, [Choice { transitions: &row, ..Choice::default() }]);
     }
-    let (mut factors, size) = (vec![1.0; distances.len()], terms.len().max(1));
-    for sweep in 1..=MOST_WORK / shares / size {
-        let mut settled = true;
-        for (state, row) in &rows {
-            let sum = terms[row.clone()].iter().map(|&(to, share)| share * factors[to as usize]);
-            let factor = sum.sum::<f64>().min(1e300);
-            settled &= factor <= factors[*state] * (1.0 + TOLERANCE);
-            factors[*state] = factor;
-        }
-        if settled || sweep * size % PIECE < size && executor.halted().is_some() {
-            break;
-        }
+    model.expand(end, []);
+    let query = Query {
+        measure: Measure::Reach,
+        optimum: Optimum::Max,
+        roots: &roots,
+        frontier: Bounds::exact(0.0),
+        precision: Precision::relative(PRECISION),
+    };
+    let is_halted = || context.is_halted();
+    let work = &mut Work::new(Some(MOST_STEPS / shares as u64)).with_halt(&is_halted);
+    let probabilities = solve(&model, &query, work).map_or(Vec::new(), |solution| solution.lower);
+    for (distance, probability) in distances.iter_mut().zip(probabilities) {
+        *distance = distance.min(-probability.ln()).max(0.0);
     }
-    let pairs = distances.iter_mut().zip(factors);
-    pairs.for_each(|(distance, factor)| *distance = (*distance - factor.ln()).max(0.0));
     distances
 }
 
-/// Minus the logarithm of each transition's probability, given that the state is left.
-fn lengths(space: &Space, discount: Discount) -> Vec<f64> {
-    let mut lengths = Vec::with_capacity(space.transitions.len());
-    for state in 0..space.states.len() {
-        let transitions = &space.transitions[space.leaving(state)];
-        let leaves = |target: u32| target as usize != state;
-        let away: f64 = transitions.iter().filter(|it| leaves(it.0)).map(|it| it.1).sum();
-        let rate = if space.timed[state] { discount.rate } else { 0.0 };
-        let total = (away + rate + discount.share * space.exit_weight(state)).min(f64::MAX);
-        lengths.extend(transitions.iter().map(|&(target, weight)| match leaves(target) {
-            true => (total.ln() - weight.ln()).max(0.0),
-            false => f64::INFINITY,
-        }));
-    }
-    lengths
-}
-
-/// Dijkstra's search backwards from the goal. Also gives the states in the order in which it
-/// settled them, the goals first.
-fn shortest(space: &Space, lengths: &[f64]) -> (Vec<f64>, Vec<usize>) {
-    let count = space.states.len();
-    let mut entering = vec![Vec::new(); count];
-    for state in 0..count {
-        for position in space.leaving(state) {
-            entering[space.transitions[position].0 as usize].push((state as u32, position as u32));
+/// Dijkstra's search backwards from the goal. `lengths` gives for a state the length of each of its
+/// transitions, by the probability.
+fn shortest<L: Fn(f64) -> f64>(space: &Space, lengths: impl Fn(State) -> L) -> Vec<f64> {
+    let (mut entering, mut open) = (vec![Vec::new(); space.len()], BinaryHeap::new());
+    let mut distances = vec![f64::INFINITY; space.len()];
+    for state in 0..space.len() as State {
+        let length = lengths(state);
+        for (target, probability) in space.leaving(state) {
+            entering[target as usize].push((state, length(probability)));
+        }
+        if space.model().marks(state).goal {
+            distances[state as usize] = 0.0;
+            open.push(Reverse((0, state)));
         }
     }
-    let (mut distances, mut order) = (vec![f64::INFINITY; count], Vec::new());
     // Distances are not negative, so their bits have the same order.
-    let mut open = BinaryHeap::new();
-    for &goal in &space.goals {
-        distances[goal] = 0.0;
-        open.push(Reverse((0, false, goal)));
-    }
-    while let Some(Reverse((bits, _, state))) = open.pop() {
-        if bits != distances[state].to_bits() {
+    while let Some(Reverse((bits, state))) = open.pop() {
+        if bits != distances[state as usize].to_bits() {
             continue;
         }
-        order.push(state);
-        for &(source, position) in &entering[state] {
-            let (source, distance) =
-                (source as usize, distances[state] + lengths[position as usize]);
-            if distance < distances[source] {
-                distances[source] = distance;
-                open.push(Reverse((distance.to_bits(), true, source)));
+        for &(source, length) in &entering[state as usize] {
+            let distance = distances[state as usize] + length;
+            if distance < distances[source as usize] {
+                distances[source as usize] = distance;
+                open.push(Reverse((distance.to_bits(), source)));
             }
         }
     }
-    (distances, order)
+    distances
 }

@@ -11,21 +11,24 @@ mod view;
 
 use std::sync::Arc;
 
-use jasmc_executor::Executor;
-use jasmc_network::{Binary, Expr, Network, Scale, Term, Type, Unary, Until, VariableKind, quoted};
-use jasmc_sim::{Explorer, Purpose, Task};
+use jasmc_network::{
+    Binary, Bound, Expr, Network, PathFormula, Scale, Term, Type, Unary, Until, VariableKind,
+    quoted,
+};
+use jasmc_sim::{Explorer, Literal, Purpose, Task};
 
 use self::compose::Composer;
-use self::distance::UNITS_PER_NAT;
-use self::space::{Discount, Space};
+use self::distance::{Discount, UNITS_PER_NAT};
+use self::space::Space;
 pub(super) use self::view::targets;
-use super::{GivenImportance, Levels, Subject};
-use crate::RunSettings;
-use crate::estimator::Failure;
+use super::{GivenImportance, Levels, RareSettings, Subject};
+use crate::estimator::{Estimation, Failure};
 
-/// The most states of a model that is explored as a whole.
+/// The most states of a model that is explored as a whole. That takes a few tenths of a second.
 const MOST_STATES: usize = 1 << 17;
-/// The steps that stand for a bound on a reward.
+/// A score has a function from all states for each of at most so many conditions.
+const MOST_SOLVED: usize = 4;
+/// The steps that stand for a bound on a reward, whose true number the text does not show.
 const REWARD_HORIZON: f64 = 16.0;
 /// A real-valued function is compared in these parts of 1.
 const PARTS: f64 = 1024.0;
@@ -39,6 +42,10 @@ pub struct Importance {
     pub network: Arc<Network>,
     /// An int.
     pub function: Expr,
+    /// `Some` if the score of the objective, built on these, takes the function's place.
+    pub score: Option<Vec<Literal>>,
+    /// What the importance loses for each unit of time, or for each step if runs keep no time.
+    pub time_penalty: Option<f64>,
     /// The function's value for each unit of what the user sees.
     pub scale: f64,
     /// Its value in the goal, if that is known.
@@ -58,35 +65,87 @@ pub struct Context<'a> {
     pub subject: &'a Subject,
     /// Where runs start.
     pub start: &'a [u64],
-    /// Whether they all start there.
-    pub is_only_start: bool,
-    /// The settings.
-    pub settings: &'a RunSettings,
+    /// The user's wishes.
+    pub settings: &'a RareSettings,
     /// Tells when time is up. The function is then a poor one.
-    pub executor: &'a Executor,
+    pub estimation: &'a Estimation<'a>,
+}
+
+impl Context<'_> {
+    /// Thresholds that the user gives are in numbers of transitions, as published.
+    fn counts_steps(self) -> bool {
+        matches!(self.settings.levels, Levels::Manual(_) | Levels::StaticWidth(_))
+    }
+
+    fn is_halted(self) -> bool {
+        self.estimation.executor.halted().is_some()
+    }
 }
 
 impl Importance {
-    /// The user's function if there is one, and else one that leads to the goal of `until`.
-    /// `network` is the subject's, with the expressions of `until`. If that is negated, runs go on
-    /// from its goal and can succeed without it.
-    pub fn new(network: Network, until: &Until, context: Context) -> Result<Self, Failure> {
-        let rare = &context.settings.rare;
-        if let Some(given) = &rare.importance {
-            return Self::given(network, given);
+    /// A function that leads to the goal of `until`. `network` is the subject's, with the
+    /// expressions of `until`. If that is negated, runs go on from its goal and can succeed without it.
+    pub fn derived(mut network: Network, until: &Until, context: Context) -> Self {
+        let whole = Self::solved(&mut network, until, context);
+        whole.unwrap_or_else(|| Composer::new(network, until, context).finish())
+    }
+
+    /// The score function of Jegourel, Legay and Sedwards (2013), on a function for each condition
+    /// of the formula that leads there within `horizon`.
+    pub fn score(
+        mut network: Network,
+        formula: &PathFormula,
+        horizon: Option<Bound>,
+        context: Context,
+    ) -> Self {
+        let (mut literals, mut notes) = (Literal::all_of(formula), Vec::new());
+        let count = literals.len();
+        for literal in literals.iter_mut().take_while(|_| !context.is_halted()) {
+            let (arena, condition) = (&mut network.expressions, literal.condition);
+            let right = if literal.holds { condition } else { arena.unary(Unary::Not, condition) };
+            let bounds = Vec::from_iter(horizon);
+            let until = Until { left: arena.bool(true), right, bounds, negated: true };
+            let own = match count {
+                ..=MOST_SOLVED => Self::derived(network, &until, context),
+                _ => Composer::new(network, &until, context).finish(),
+            };
+            (literal.importance, literal.top) = (Some(own.function), own.top.unwrap_or(1));
+            if notes.is_empty() {
+                notes = own.notes;
+            }
+            network = Arc::unwrap_or_clone(own.network);
         }
-        let counts_steps = matches!(rare.levels, Levels::Manual(_) | Levels::StaticWidth(_));
-        let mut network = network;
-        let whole = (!counts_steps).then(|| Self::solved(&mut network, until, context)).flatten();
-        Ok(whole.unwrap_or_else(|| Composer::new(network, until, context, counts_steps).finish()))
+        let (function, origin) =
+            (network.expressions.int(0), "the score of the formula".to_owned());
+        Self { score: Some(literals), notes, ..Self::plain(network, function, origin) }
+    }
+
+    /// The same function, less `penalty` for each unit of time or for each step.
+    pub fn with_time_penalty(self, penalty: f64) -> Self {
+        if penalty == 0.0 {
+            return self;
+        }
+        Self { time_penalty: Some(penalty), top: None, hopeful: i64::MIN, ..self }
     }
 
     fn plain(network: Network, function: Expr, origin: String) -> Self {
         let network = Arc::new(network);
-        Self { network, function, scale: 1.0, top: None, hopeful: i64::MIN, origin, notes: vec![] }
+        let (score, time_penalty, top, notes) = Default::default();
+        Self {
+            network,
+            function,
+            score,
+            time_penalty,
+            scale: 1.0,
+            top,
+            hopeful: i64::MIN,
+            origin,
+            notes,
+        }
     }
 
-    fn given(mut network: Network, given: &GivenImportance) -> Result<Self, Failure> {
+    /// The user's function.
+    pub fn given(mut network: Network, given: &GivenImportance) -> Result<Self, Failure> {
         let name = quoted(&given.name);
         let property = network.properties.iter().rfind(|property| property.name == given.name);
         let query = property.and_then(|property| property.query.as_ref().ok());
@@ -119,25 +178,27 @@ impl Importance {
 
     /// The logarithm of each state's probability to reach the goal, if the states are few.
     fn solved(network: &mut Network, until: &Until, context: Context) -> Option<Self> {
-        if network.model_type.is_clocked() || !context.is_only_start {
+        let is_only_start = context.estimation.start.state().is_some();
+        if network.model_type.is_clocked() || !is_only_start || context.counts_steps() {
             return None;
         }
         let state_values = vec![until.left, until.right];
         let purpose = Purpose::Enumerate { state_values, step_values: Vec::new() };
         let task = Task { purpose, ..context.subject.task.clone() };
-        let explorer = Explorer::for_task(network, &task, &context.settings.setup()).ok()?;
+        let explorer =
+            Explorer::for_task(network, &task, &context.estimation.settings.setup()).ok()?;
         let explorer = explorer.under(context.subject.scheduler.clone());
         let lasting = view::all(network)
             .filter(|id| network.variables[id.index()].kind != VariableKind::Transient);
         let variables: Vec<_> = lasting.collect();
         let limits = space::Limits { states: MOST_STATES, exact: true, past_goal: lingers(until) };
         let space = Space::explore(network, &explorer, &variables, limits, context)?;
-        let distances = distance::likely(&space, discount(until), 1, context.executor);
+        let distances = distance::likely(&space, discount(until), 1, context);
         let farthest = distances.iter().copied().filter(|it| it.is_finite()).fold(0.0, f64::max);
         let value = |distance: f64| 1.0 + ((farthest - distance) * UNITS_PER_NAT).round();
         let values: Vec<i64> = distances.iter().map(|&it| value(it).max(0.0) as i64).collect();
-        let function = table::look_up(network, &variables, &space.states, &values, 1)?;
-        let origin = format!("from all {} states", space.states.len());
+        let function = table::look_up(network, &variables, space.states(), &values, 1)?;
+        let origin = format!("from all {} states", space.len());
         let plain = Self::plain(network.clone(), function, origin);
         let hopeful = if until.negated { i64::MIN } else { 1 };
         Some(Self { top: Some(value(0.0) as i64), hopeful, ..plain })

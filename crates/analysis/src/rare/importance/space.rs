@@ -1,17 +1,19 @@
 //! The states that some variables can take, and the transitions between them.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::ControlFlow;
 
+use jasmc_explicit::{
+    Exploration, Marks, Order, Progress, Rows, SparseModel, State, StateSet, Successors, Work,
+};
 use jasmc_network::{Network, VarId};
-use jasmc_sim::{Expansion, Explorer, StateSet};
+use jasmc_sim::{Expander, Expansion, Explorer};
 
 use super::{Context, view};
 
-/// The transitions and the cells that a space may have for each state of its limit.
+/// The transitions and the cells that a space may have for each state of its limit. Few models
+/// that are worth exploring have more.
 const TRANSITIONS_PER_STATE: usize = 12;
 const CELLS_PER_STATE: usize = 48;
-/// The transitions between two looks at whether time is up.
-const PIECE: usize = 1 << 16;
 
 /// How far to explore.
 #[derive(Clone, Copy)]
@@ -24,28 +26,62 @@ pub(super) struct Limits {
     pub past_goal: bool,
 }
 
-/// The risk that a run ends for no reason.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Discount {
-    /// For each unit of time.
-    pub rate: f64,
-    /// For each step, as odds.
-    pub share: f64,
+/// Lists the successors of the values of some variables. The others are as in the start.
+struct View {
+    expander: Expander,
+    variables: Vec<(VarId, Option<(i64, i64)>)>,
+    valuation: Vec<u64>,
+    limits: Limits,
+    /// The transitions that may still be listed.
+    room: usize,
+    /// The transitions of one state.
+    weights: Vec<f64>,
+    targets: Vec<u64>,
 }
 
-/// A graph whose state 0 is the start.
-#[derive(Default)]
-pub(super) struct Space {
-    /// The values of the variables that were asked for.
-    pub states: StateSet,
-    pub goals: Vec<usize>,
-    /// Whether the weights of each state's transitions are rates.
-    pub timed: Vec<bool>,
-    /// Where each state's transitions end.
-    ends: Vec<usize>,
-    /// Targets, with their weights.
-    pub transitions: Vec<(u32, f64)>,
+impl Successors for View {
+    type Obstacle = ();
+
+    fn list(&mut self, state: &[u64], rows: &mut Rows) -> Result<(), ()> {
+        let Self { expander, variables, valuation, limits, room, weights, targets } = self;
+        variables.iter().zip(state).for_each(|((id, _), &cell)| valuation[id.index()] = cell);
+        let values = expander.load(valuation).ok().map(|it| (it[0] != 0, it[1] != 0));
+        let (goes_on, goal) = values.or((!limits.exact).then_some((false, false))).ok_or(())?;
+        rows.label(Marks { goal, fail: false }, 0.0);
+        if !goes_on || goal && !limits.past_goal {
+            return Ok(());
+        }
+        weights.clear();
+        targets.clear();
+        let expansion = expander.successors(|successor| {
+            let cell = |id: VarId| successor.valuation[id.index()];
+            let is_within = |&(id, range): &(VarId, Option<(i64, i64)>)| {
+                range.is_none_or(|(low, high)| (low..=high).contains(&(cell(id) as i64)))
+            };
+            if limits.exact || variables.iter().all(is_within) {
+                // A state has at least one word.
+                targets.extend(variables.iter().map(|it| cell(it.0)).chain([0]));
+                weights.push(successor.weight);
+            }
+            *room = room.saturating_sub(1);
+            if *room == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let is_timed = match expansion {
+            Ok(Expansion::Complete(kind)) => expander.is_timed(kind),
+            Ok(Expansion::Deadlock) => false,
+            Err(_) if !limits.exact => true,
+            Ok(Expansion::Abandoned) | Err(_) => return Err(()),
+        };
+        rows.begin_choice(is_timed && !weights.is_empty(), 0.0);
+        for (&weight, target) in weights.iter().zip(targets.chunks(state.len())) {
+            rows.push(weight, 0.0, 0).extend(target);
+        }
+        Ok(())
+    }
 }
+
+/// A chain whose state 0 is the start. A state begins with the values of the variables.
+pub(super) struct Space(Exploration<View>);
 
 impl Space {
     /// The explorer's state values are the condition for going on, and the goal. `None` past a
@@ -57,64 +93,47 @@ impl Space {
         limits: Limits,
         context: Context,
     ) -> Option<Self> {
-        let (mut space, mut expander) = (Self::default(), explorer.expander());
-        let (mut valuation, mut key) = (context.start.to_vec(), Vec::new());
-        let ranges: Vec<_> = variables.iter().map(|&id| view::range(network, id)).collect();
-        let most = limits.states.min(limits.states * CELLS_PER_STATE / variables.len().max(1));
-        let (mut work, mut next_look) = (0, PIECE);
-        key.extend(variables.iter().map(|id| valuation[id.index()]));
-        space.states.insert(&key);
-        while space.ends.len() < space.states.len() {
-            let state = space.ends.len();
-            let cells = variables.iter().zip(space.states.get(state as u32));
-            cells.for_each(|(id, &cell)| valuation[id.index()] = cell);
-            let values = expander.load(&valuation).ok().map(|it| (it[0] != 0, it[1] != 0));
-            let (goes_on, is_goal) = values.or((!limits.exact).then_some((false, false)))?;
-            space.goals.extend(is_goal.then_some(state));
-            let mut timed = false;
-            if goes_on && (limits.past_goal || !is_goal) {
-                let expansion = expander.successors(|successor| {
-                    key.clear();
-                    key.extend(variables.iter().map(|id| successor.valuation[id.index()]));
-                    if limits.exact || is_within(&key, &ranges) {
-                        space.transitions.push((space.states.insert(&key).0, successor.weight));
-                    }
-                    work += 1;
-                    if space.states.len() > most || work > limits.states * TRANSITIONS_PER_STATE {
-                        return ControlFlow::Break(());
-                    }
-                    ControlFlow::Continue(())
-                });
-                match expansion {
-                    Ok(Expansion::Complete(kind)) => timed = expander.is_timed(kind),
-                    Ok(Expansion::Deadlock) => {}
-                    Err(_) if !limits.exact => timed = true,
-                    Ok(Expansion::Abandoned) | Err(_) => return None,
-                }
-            }
-            space.timed.push(timed);
-            space.ends.push(space.transitions.len());
-            if work >= next_look {
-                next_look = work + PIECE;
-                context.executor.halted().is_none().then_some(())?;
-            }
-        }
-        Some(space)
+        let view = View {
+            expander: explorer.expander(),
+            variables: variables.iter().map(|&id| (id, view::range(network, id))).collect(),
+            valuation: context.start.to_vec(),
+            limits,
+            room: limits.states * TRANSITIONS_PER_STATE,
+            weights: Vec::new(),
+            targets: Vec::new(),
+        };
+        let mut exploration = Exploration::new([view], Order::BreadthFirst);
+        let start = variables.iter().map(|id| context.start[id.index()]).chain([0]);
+        exploration.add_root(&start.collect::<Vec<_>>());
+        let states = limits.states.min(limits.states * CELLS_PER_STATE / variables.len().max(1));
+        let bytes = usize::try_from(context.estimation.settings.memory).unwrap_or(usize::MAX);
+        let is_halted = || context.is_halted();
+        let work = &mut Work::new(None).with_halt(&is_halted);
+        let progress = exploration.explore(jasmc_explicit::Limits { states, bytes }, work);
+        (progress == Progress::Finished).then_some(Self(exploration))
     }
 
-    /// The positions of a state's transitions.
-    pub fn leaving(&self, state: usize) -> Range<usize> {
-        state.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[state]
+    pub fn model(&self) -> &SparseModel {
+        self.0.model()
     }
 
-    /// The sum of the weights of a state's transitions.
-    pub fn exit_weight(&self, state: usize) -> f64 {
-        self.transitions[self.leaving(state)].iter().map(|transition| transition.1).sum()
+    pub fn states(&self) -> &StateSet {
+        self.0.states()
     }
-}
 
-fn is_within(cells: &[u64], ranges: &[Option<(i64, i64)>]) -> bool {
-    let mut pairs = cells.iter().zip(ranges);
-    pairs
-        .all(|(&cell, range)| range.is_none_or(|(low, high)| (low..=high).contains(&(cell as i64))))
+    pub fn len(&self) -> usize {
+        self.model().state_count()
+    }
+
+    /// The targets of a state with their probabilities, without the state itself.
+    pub fn leaving(&self, state: State) -> impl Iterator<Item = (State, f64)> + Clone {
+        let transitions = self.model().transitions(self.model().choices(state).start);
+        transitions.filter(move |it| it.0 != state)
+    }
+
+    /// The sum of the rates of a state that can be left, and else 0.
+    pub fn exit_weight(&self, state: State) -> f64 {
+        let rate = self.model().exit_rate(self.model().choices(state).start);
+        self.leaving(state).next().map_or(0.0, |_| rate)
+    }
 }

@@ -1,15 +1,12 @@
 //! Adaptive levels (Jegourel, Legay and Sedwards 2013).
 //!
-//! Runs are made to their end. The next level is the score that the worst quarter of them reached,
-//! and those runs are replaced by branches of the others. Replacing all runs that tie with that
+//! Runs are made to their end. The next level is the score above which a given number of them
+//! got, and the others are replaced by branches of those. Replacing all runs that tie with that
 //! score, and branching in the first state above it, leaves no bias (Bréhier et al. 2016).
 
 use super::levels::Ladder;
 use super::repetition::Findings;
 use super::walker::{Break, End, Walker};
-
-/// One in this many runs is replaced in a round, and any that tie with those.
-const REPLACED: usize = 4;
 
 /// A run that has ended.
 #[derive(Clone, Default)]
@@ -26,11 +23,13 @@ struct Path {
 pub(super) struct Adaptive<'a> {
     grid: &'a Ladder,
     paths: Vec<Path>,
+    /// The most runs that a level keeps.
+    kept: usize,
 }
 
 impl<'a> Adaptive<'a> {
-    pub fn new(grid: &'a Ladder, runs: u64) -> Self {
-        Self { grid, paths: vec![Path::default(); runs as usize] }
+    pub fn new(grid: &'a Ladder, runs: u64, kept: u64) -> Self {
+        Self { grid, paths: vec![Path::default(); runs as usize], kept: kept as usize }
     }
 
     /// One repetition from the walker's state.
@@ -45,7 +44,7 @@ impl<'a> Adaptive<'a> {
         let (mut weight, mut reached) = (1.0 / count as f64, 0);
         loop {
             let mut scores: Vec<usize> = self.paths.iter().map(|path| path.score).collect();
-            let level = *scores.select_nth_unstable(count / REPLACED).1;
+            let level = *scores.select_nth_unstable(count - self.kept - 1).1;
             let (kept, ended): (Vec<_>, Vec<_>) =
                 (0..count).partition(|&at| self.paths[at].score > level);
             for path in ended.iter().map(|&at| &self.paths[at]) {

@@ -1,17 +1,19 @@
 //! Thresholds and splitting factors.
 
+use serde::Serialize;
+
 use super::profile::Profile;
 
-/// The factor of every level of sequential Monte Carlo.
+/// The factor of every level of sequential Monte Carlo, near the e² that costs least in theory.
 const GLOBAL_FACTOR: u64 = 4;
 /// The least factor of a steep level, and the greatest product of the shallow ones that join it.
 const STEEP: u64 = 64;
 const SHALLOW: u64 = 12;
-/// The most levels of a static width.
+/// The most levels of a static width, which bounds their memory.
 const MOST_LEVELS: i64 = 1 << 16;
 
 /// Levels from 0 upwards. Level 0 has no lower threshold.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub(super) struct Ladder {
     /// The least importance of each level, and after those one that none reaches.
     thresholds: Vec<i64>,
@@ -79,11 +81,6 @@ impl Ladder {
             levels.push((threshold, steep.saturating_mul(joined)));
         }
         Self::new(self.factors[0], levels)
-    }
-
-    /// Whether some level takes a very unlikely step.
-    pub fn is_steep(&self) -> bool {
-        self.factors.iter().any(|&factor| factor >= STEEP)
     }
 
     /// Sequential Monte Carlo (Cérou et al. 2012): a threshold wherever the probability has fallen

@@ -4,31 +4,32 @@
 //! in the last three quarters of that time. So repetitions are independent, and every bottom
 //! component has its weight. The time grows until the second eighth agrees with that window.
 
-use jasmc_network::{Bound, Limit, Objective, Reward, Scale, Stop, Until};
+use jasmc_network::{Bound, Limit, Objective, Scale, Stop, Until};
 use serde::{Deserialize, Serialize};
 
-use super::plan::{self, Plan};
+use super::design::{self, Design};
 use super::pool::Pool;
 use super::profile::Profile;
-use super::repetition::{Repeated, Scheme};
+use super::repetition::Repeated;
+use super::report;
 use super::walker::{Break, Course, Walker};
-use super::{MOST_PILOT_STEPS, report};
 use crate::estimator::{Estimation, Failure};
-use crate::rare::importance::Importance;
-use crate::rare::{SplittingMethod, Stopping, Subject};
-use crate::{Datum, Interval, Outcome, Quantity, Status};
+use crate::rare::repetitions::{PilotLimits, Sample};
+use crate::rare::{Audit, Pilot, RareEstimator, RareSettings, SplittingMethod, Stopping, Subject};
+use crate::{Datum, Interval, Outcome, Status};
 
 const METHOD: SplittingMethod = SplittingMethod::Restart;
-/// The steps of a main run at first, and how often the pilot looks at such a run.
+/// The steps of a main run at first, which is far more than most models take to mix, and how
+/// often the survey looks at such a run.
 const LENGTH: u64 = 1 << 14;
 const LOOKS: u64 = 1 << 10;
-/// The windows disagree if their difference is this many standard errors, and this share of the
-/// estimate.
+/// The windows disagree if their difference is this many standard errors, which chance makes it once
+/// in 80 times, and this share of the estimate.
 const SIGNIFICANT: f64 = 2.5;
 const RELEVANT: f64 = 1e-3;
 
-/// What the pilot found.
-#[derive(Serialize, Deserialize)]
+/// What the survey found.
+#[derive(Clone, Serialize, Deserialize)]
 struct Survey {
     profile: Profile,
     /// The time that the first main runs take.
@@ -61,66 +62,116 @@ fn survey(walker: &mut Walker, start: &[u64], timed: bool) -> Result<Option<Surv
     Ok((duration > 0.0).then_some(Survey { profile, duration }))
 }
 
-/// The long-run average of `reward`, which is in `range` and is 0 outside the goal of `target`.
-/// `None` if that goal is not rare.
-pub(super) fn estimate(
-    subject: &Subject,
-    (reward, range): (Reward, Interval),
-    target: &Until,
-    importance: Importance,
-    estimation: &Estimation,
-) -> Result<Option<Outcome>, Failure> {
-    let (settings, timed) = (&estimation.settings, subject.network.model_type.is_timed());
-    let scale = if timed { Scale::Time } else { Scale::Steps };
-    // The bound only makes the runs keep time.
-    let endless = Bound {
-        scale: Scale::Time,
-        lower: None,
-        upper: Some(Limit { value: 1e300, exclusive: false }),
-    };
-    let reach =
-        Until { bounds: Vec::from_iter(timed.then_some(endless)), negated: false, ..*target };
-    let course = Course::new(subject, vec![Objective::Until(reach)], &importance, settings)?;
-    let start = estimation.start.of_run(settings.seed, 0)?;
-    let found =
-        plan::explore(&course, estimation, MOST_PILOT_STEPS, |it| survey(it, &start, timed))?;
-    let Some(found) = found else { return Ok(Some(report::unplanned(METHOD, estimation))) };
-    let Some(Survey { profile, mut duration }) = found else { return Ok(None) };
-    let ladder = plan::manual(&settings.rare.levels, &importance)
-        .unwrap_or_else(|| plan::ladder(&profile, METHOD, &settings.rare.levels, importance.scale));
-    let scheme = Scheme { method: METHOD, course, ladder, effort: 1, windows: None };
-    let mut plan = Plan { importance, scheme, steps: profile.steps, profile: Some(profile) };
-    if plan.is_stuck() {
-        return Ok(Some(report::stuck(&plan, estimation)));
+/// Estimates a long-run average whose reward is earned in rare states only.
+pub(crate) struct LongRunRestart {
+    subject: Subject,
+    settings: RareSettings,
+    design: Option<Design>,
+    /// How often the runs were made longer, and the outcome before the last time.
+    stage: u64,
+    earlier: Option<Outcome>,
+    /// The time that the runs of this stage take.
+    duration: f64,
+    sample: Sample<Repeated>,
+}
+
+impl LongRunRestart {
+    pub fn new(subject: Subject, settings: &RareSettings) -> Self {
+        let (design, stage, earlier, duration, sample) = Default::default();
+        Self { subject, settings: settings.clone(), design, stage, earlier, duration, sample }
     }
-    let mut unsettled = None;
-    for stage in 0.. {
-        let up_to = |share: f64| {
-            Objective::Cumulative(reward, Stop::Instants(vec![(scale, duration * share)]))
+
+    /// Compiles the runs of a stage.
+    fn set_duration(&mut self, duration: f64, estimation: &Estimation) -> Result<(), Failure> {
+        let (Some(design), &Objective::LongRun(reward)) =
+            (&mut self.design, self.subject.objective())
+        else {
+            return Ok(());
         };
+        let timed = self.subject.network.model_type.is_timed();
+        let scale = if timed { Scale::Time } else { Scale::Steps };
+        let up_to =
+            |share| Objective::Cumulative(reward, Stop::Instants(vec![(scale, duration * share)]));
         let objectives = [0.125, 0.25, 1.0].map(up_to).to_vec();
-        plan.scheme.course = Course::new(subject, objectives, &plan.importance, settings)?;
-        plan.scheme.windows = Some([duration * 0.125, duration * 0.75]);
-        let estimation = estimation.branch_at("phase", stage);
-        let stopping = Stopping::new(&estimation, Quantity::Value, range)?;
-        let (seen, mut outcome) = super::repeat(&plan, &stopping, &estimation)?;
-        outcome.add_detail("Run duration", Datum::Number(duration));
-        let is_cut = seen.cut.non_zero() > 0;
-        if outcome.status == Status::Done && !drifts(&seen) && !is_cut {
-            return Ok(Some(settled(outcome)));
-        }
-        if outcome.status != Status::Done || is_cut {
-            let trusted = unsettled.is_none() && !drifts(&seen) && !is_cut;
-            let last = unsettled.filter(|_| outcome.estimate.is_none()).unwrap_or(outcome);
-            return Ok(Some(if trusted {
-                settled(last)
-            } else {
-                drifting(last, range, &estimation)
-            }));
-        }
-        (unsettled, duration) = (Some(outcome), duration * 4.0);
+        design.scheme.course =
+            Course::new(&self.subject, objectives, &design.importance, &estimation.settings)?;
+        design.scheme.windows = Some([duration * 0.125, duration * 0.75]);
+        (self.duration, self.sample) = (duration, Sample::default());
+        Ok(())
     }
-    unreachable!("the stages do not end")
+}
+
+impl RareEstimator for LongRunRestart {
+    fn name(&self) -> String {
+        report::title(METHOD).to_owned()
+    }
+
+    fn prepare(&mut self, estimation: &Estimation, steps: u64) -> Result<(), Failure> {
+        if self.splitting_factors().is_some() {
+            return Ok(());
+        }
+        let (subject, settings) = (&self.subject, &self.settings);
+        let guide = design::importance(subject, settings, estimation)?;
+        let Some((importance, Objective::Until(target))) =
+            guide.filter(|_| subject.range().lower >= 0.0)
+        else {
+            return Err(Failure::unsupported(
+                "splitting needs a reward for states that is never negative",
+            ));
+        };
+        // The bound only makes the runs keep time.
+        let upper = Some(Limit { value: 1e300, exclusive: false });
+        let timed = subject.network.model_type.is_timed();
+        let bounds =
+            Vec::from_iter(timed.then_some(Bound { scale: Scale::Time, lower: None, upper }));
+        let reach = vec![Objective::Until(Until { bounds, ..target })];
+        let course = Course::new(subject, reach, &importance, &estimation.settings)?;
+        let start = estimation.start.of_run(estimation.settings.seed, 0)?;
+        let found = design::survey(&course, estimation, steps, |it| survey(it, &start, timed))?;
+        let Some(found) = found else { return Ok(()) };
+        let Survey { profile, duration } =
+            found.ok_or(Failure::unsupported("a plain run earned the reward or ended"))?;
+        self.design = Some(Design::new(importance, course, Some(profile), (METHOD, settings)));
+        self.set_duration(duration, estimation)
+    }
+
+    fn pilot(&mut self, estimation: &Estimation, steps: u64) -> Result<Pilot, Failure> {
+        let limits = PilotLimits::new(steps, super::PILOT_SIZE);
+        let ready = self.design.as_ref().filter(|design| !design.is_stuck());
+        let seen = ready.map(|design| design.try_out(estimation, limits)).transpose()?;
+        Ok(Pilot::new(self.name(), seen.unwrap_or_default().tally))
+    }
+
+    fn estimate(&mut self, estimation: &Estimation, audit: &Audit) -> Result<Outcome, Failure> {
+        let stopping = Stopping::new(&self.subject, estimation, audit.clone())?;
+        loop {
+            let Some(design) = &self.design else {
+                return Ok(report::unprepared(METHOD, estimation));
+            };
+            if design.is_stuck() {
+                return Ok(report::stuck(design, estimation));
+            }
+            let stage = estimation.branch_at("stage", self.stage);
+            let mut outcome =
+                super::repeat(design, &mut self.sample, &stopping, &stage, |_| false)?;
+            outcome.add_detail("Run duration", Datum::Number(self.duration));
+            let seen = &self.sample.summary;
+            let (is_done, is_cut) = (outcome.status == Status::Done, seen.cut.non_zero() > 0);
+            if !drifts(seen) && !is_cut && (is_done || self.earlier.is_none()) {
+                return Ok(settled(outcome));
+            }
+            if !is_done || is_cut {
+                let last = self.earlier.clone().filter(|_| outcome.estimate.is_none());
+                return Ok(drifting(last.unwrap_or(outcome), self.subject.range(), estimation));
+            }
+            (self.earlier, self.stage) = (Some(outcome), self.stage + 1);
+            self.set_duration(4.0 * self.duration, estimation)?;
+        }
+    }
+
+    fn splitting_factors(&self) -> Option<&[u64]> {
+        self.design.as_ref().filter(|design| !design.is_stuck()).map(|it| &it.provision[..])
+    }
 }
 
 fn drifts(seen: &Repeated) -> bool {

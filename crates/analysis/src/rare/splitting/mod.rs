@@ -1,13 +1,13 @@
 //! Importance splitting.
 //!
-//! An importance function ([`super::importance`]) and a pilot ([`profile`]) give the levels
+//! An importance function ([`super::importance`]) and a survey ([`profile`]) give the levels
 //! ([`levels`]). A repetition of a method is then one numbered run of the executor, with a value
 //! whose expectation is the probability whatever the levels are.
 
 mod adaptive;
+mod design;
 mod levels;
 mod long_run;
-mod plan;
 mod pool;
 mod profile;
 mod repetition;
@@ -17,196 +17,201 @@ mod stages;
 mod target;
 mod walker;
 
-use std::ops::ControlFlow;
+use jasmc_network::Objective;
 
-use jasmc_network::{Objective, Reward};
-
-use self::plan::Plan;
+use self::design::{Design, MOST_RUNS};
+pub(crate) use self::long_run::LongRunRestart;
 use self::repetition::{Repeated, Repetitions};
-use super::cross_entropy::{table_pilot, tilt_pilots};
-use super::pilots::{self, Pilot};
-use super::{Doubt, RareMethod, SplittingMethod, Stopping, Subject, Tally};
-use crate::estimator::{Estimation, Estimator, Failure};
+use super::importance::Importance;
+use super::repetitions::{PilotLimits, Sample};
+use super::{
+    Audit, Doubt, Levels, Pilot, RareEstimator, RareSettings, SplittingMethod, Stopping, Subject,
+    Tally,
+};
+use crate::estimator::{Estimation, Failure};
 use crate::evidence::proved;
-use crate::initial::Valuation;
-use crate::plan::direct;
-use crate::range::value_range;
-use crate::sampler::Sampler;
-use crate::{Interval, Outcome, Quantity, Snapshot};
+use crate::{Outcome, Status};
 
-/// Building levels is given up after this many steps, and so are repetitions without a success.
-const MOST_PILOT_STEPS: u64 = 1 << 29;
+/// Repetitions without a success are given up after this many steps, which take about ten seconds.
 const MOST_FRUITLESS_STEPS: u64 = 1 << 30;
-/// The branch of the request's seed for [`Splitting::pilot`].
-const PILOT: u64 = 0x7 << 32;
-/// The branch and the part of the time for second opinions.
-const OPINION: u64 = 0x8 << 32;
-const OPINION_TIME: f64 = 0.15;
-/// The effective sample size at which a pilot ends.
+/// The effective sample size at which a pilot ends. Its error is then below 5%.
 const PILOT_SIZE: f64 = 500.0;
+/// Repetitions with a heavy tail are begun again with a better design after this many steps, about
+/// a second, if their variance over the squared mean is still above `UNEVEN`.
+const STEPS_BEFORE_IMPROVING: u64 = 1 << 26;
+const UNEVEN: f64 = 2.0;
+/// The factor by which the effort then grows. The tail gets lighter only slowly with it.
+const MORE_EFFORT: u64 = 8;
+/// The time penalty that is tried takes this share of its gain in importance from a run to the goal.
+/// With much more, the importance would fall on the last part of the way.
+const PENALTY_SHARE: f64 = 0.4;
 
-/// Estimates a probability or a long-run average by splitting, and anything else plainly.
-pub struct Splitting {
+/// Estimates a probability by splitting.
+pub(crate) struct Splitting {
     subject: Subject,
     method: SplittingMethod,
-    /// The last plan that reached the goal, and the state that it is for.
-    planned: Option<(Option<Valuation>, Plan)>,
-    plain: Option<Box<dyn Estimator>>,
+    settings: RareSettings,
+    /// The importance function, and the objective that runs follow.
+    guide: Option<(Importance, Objective)>,
+    design: Option<Design>,
+    /// The steps that building the levels was allowed.
+    limit: u64,
+    /// How often the design was improved, and the outcome before the last time.
+    improvements: u64,
+    earlier: Option<Outcome>,
+    sample: Sample<Repeated>,
 }
 
 impl Splitting {
     /// Nothing is compiled until it is needed.
-    pub fn new(subject: Subject, method: SplittingMethod) -> Self {
-        Self { subject, method, planned: None, plain: None }
+    pub fn new(subject: Subject, method: SplittingMethod, settings: &RareSettings) -> Self {
+        let (guide, design, limit, improvements, earlier, sample) = Default::default();
+        let settings = settings.clone();
+        Self { subject, method, settings, guide, design, limit, improvements, earlier, sample }
     }
 
-    /// Builds levels and makes repetitions, in about `budget` steps and on seeds that no estimate
-    /// uses. [`Estimator::estimate`] goes on with those levels, and so does a further pilot.
-    ///
-    /// The tally is empty if the objective is no probability or the levels did not reach the goal.
-    /// Its steps are those of the repetitions alone.
-    pub fn pilot(&mut self, estimation: &Estimation, budget: u64) -> Result<Tally, Failure> {
-        if !self.subject.objective().is_probability() {
-            return Ok(Tally::default());
-        }
-        let Some(plan) = self.plan(estimation, budget / 2)?.filter(|plan| !plan.is_stuck()) else {
-            return Ok(Tally::default());
-        };
-        let seen =
-            plan.try_out(&estimation.branch_at("phase", PILOT), budget, budget / 2, PILOT_SIZE)?;
-        self.keep(plan, estimation);
-        Ok(seen.tally)
+    /// Builds levels, unless it has some, and makes repetitions, in about so many steps in all.
+    /// The tally is empty if the levels did not reach the goal.
+    pub fn try_out(&mut self, estimation: &Estimation, steps: u64) -> Result<Tally, Failure> {
+        self.prepare(estimation, steps / 2)?;
+        Ok(self.pilot(&estimation.branch("pilot"), steps / 2)?.tally)
     }
 
-    /// `None` if time is up first.
-    fn plan(&mut self, estimation: &Estimation, limit: u64) -> Result<Option<Plan>, Failure> {
-        let known =
-            self.planned.take().filter(|known| known.0.as_deref() == estimation.start.state());
-        if let Some((_, plan)) = known {
-            return Ok(Some(plan));
-        }
-        let mut network = (*self.subject.network).clone();
-        let target = target::target(&mut network.expressions, self.subject.objective());
-        let target = target.expect("a probability has a target");
-        let importance = plan::importance(&self.subject, network, &target, estimation)?;
-        Plan::new(&self.subject, importance, self.method, estimation, limit)
+    fn ready(&self) -> Option<&Design> {
+        self.design.as_ref().filter(|design| !design.is_stuck())
     }
 
-    fn keep(&mut self, plan: Plan, estimation: &Estimation) {
-        self.planned = Some((estimation.start.state().map(<[u64]>::to_vec), plan));
+    fn may_try_penalty(&self) -> bool {
+        let RareSettings { time_penalty, levels, .. } = &self.settings;
+        self.improvements == 0 && time_penalty.is_none() && *levels == Levels::ExpectedSuccess
     }
 
-    fn probability(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
-        let stopping = Stopping::new(estimation, Quantity::Probability, Interval::UNIT)?;
-        let Some(plan) = self.plan(estimation, MOST_PILOT_STEPS)? else {
-            return Ok(report::unplanned(self.method, estimation));
-        };
-        if let Some(value) = plan.certain_value(estimation)? {
-            return Ok(proved(
-                value,
-                estimation.threshold,
-                report::unfinished(self.method, estimation),
-            ));
-        }
-        if plan.is_stuck() {
-            return Ok(report::stuck(&plan, estimation));
-        }
-        let opinions = self.second_opinions(&plan, estimation)?;
-        let (_, mut outcome) = repeat(&plan, &stopping, estimation)?;
-        pilots::cross_check(&mut outcome, &opinions, &self.subject, estimation);
-        self.keep(plan, estimation);
-        Ok(outcome)
+    fn may_raise_effort(&self, design: &Design) -> bool {
+        self.method != SplittingMethod::Restart
+            && self.settings.effort.is_none()
+            && design.runs().saturating_mul(MORE_EFFORT) <= MOST_RUNS
     }
 
-    /// Splitting cannot see a way to the goal that is one very unlikely step, and a tilt can.
-    fn second_opinions(&self, plan: &Plan, estimation: &Estimation) -> Result<Vec<Pilot>, Failure> {
-        if estimation.settings.rare.method == Some(RareMethod::Auto) {
-            return Ok(Vec::new());
-        }
-        let estimation = estimation.branch_at("phase", OPINION).with_time_share(OPINION_TIME);
-        match table_pilot(&self.subject, &estimation) {
-            Some(pilot) => Ok(vec![pilot]),
-            None if plan.scheme.ladder.is_steep() => tilt_pilots(&self.subject, &estimation),
-            None => Ok(Vec::new()),
-        }
-    }
-
-    fn long_run(&mut self, reward: Reward, estimation: &Estimation) -> Result<Outcome, Failure> {
-        crate::long_run::refuse_misfit(estimation)?;
-        let (mut network, objective) = ((*self.subject.network).clone(), self.subject.objective());
-        let range = value_range(&network, objective);
-        let Some(target) =
-            target::target(&mut network.expressions, objective).filter(|_| range.lower >= 0.0)
-        else {
-            return self
-                .plainly("Splitting needs a reward for states that is never negative", estimation);
-        };
-        let importance = plan::importance(&self.subject, network, &target, estimation)?;
-        let found =
-            long_run::estimate(&self.subject, (reward, range), &target, importance, estimation)?;
-        let Some(mut outcome) = found else {
-            return self.plainly("A pilot run earned the reward or ended", estimation);
-        };
-        if self.method != SplittingMethod::Restart {
-            let note = "Only RESTART can estimate a long-run average, so it was used instead.";
-            outcome.notes.insert(0, note.to_owned());
-        }
-        Ok(outcome)
-    }
-
-    fn plainly(&mut self, reason: &str, estimation: &Estimation) -> Result<Outcome, Failure> {
-        let plain = match &mut self.plain {
-            Some(plain) => plain,
-            None => {
-                let sampler = Sampler::new(self.subject.simulator(&estimation.settings)?);
-                self.plain.insert(direct(&self.subject.network, self.subject.objective(), sampler))
+    /// Changes a design whose repetitions have a heavy tail. It takes the heuristic of Jegourel,
+    /// Legay and Sedwards (2013), which favours shorter paths, if that does better, and more effort.
+    fn improve(&mut self, estimation: &Estimation) -> Result<(), Failure> {
+        let Some(mut design) = self.design.take() else { return Ok(()) };
+        let own = Pilot::new("", std::mem::take(&mut self.sample).summary.tally);
+        design.steps += own.tally.steps;
+        if let (Some(profile), Some((importance, objective))) = (&design.profile, &self.guide)
+            && let [(bottom, _), .., (top, _)] = profile.points[..]
+            && self.may_try_penalty()
+            && profile.duration > 0.0
+        {
+            let penalty = PENALTY_SHARE * (top - bottom) as f64 / profile.duration;
+            let guide = (importance.clone().with_time_penalty(penalty), objective.clone());
+            let (trial, steps) = (&estimation.branch("time penalty"), own.tally.steps);
+            let built =
+                Design::build(&self.subject, guide, (self.method, &self.settings), trial, steps);
+            if let Some(rival) = built?.filter(|rival| !rival.is_stuck()) {
+                let seen = rival.try_out(trial, PilotLimits::new(steps, PILOT_SIZE))?;
+                let spent = design.steps + rival.steps + seen.tally.steps;
+                if Pilot::best(&[own, Pilot::new("", seen.tally)]) == Some(1) {
+                    design = rival;
+                }
+                design.steps = spent;
             }
-        };
-        let mut outcome = plain.estimate(estimation)?;
-        outcome.notes.push(format!("{reason}, so plain simulation was used."));
-        Ok(outcome)
+        }
+        if self.may_raise_effort(&design) {
+            design.scheme.effort *= MORE_EFFORT;
+        }
+        (self.design, self.improvements) = (Some(design), self.improvements + 1);
+        Ok(())
     }
 }
 
-impl Estimator for Splitting {
-    fn estimate(&mut self, estimation: &Estimation) -> Result<Outcome, Failure> {
-        match *self.subject.objective() {
-            Objective::Until(_) | Objective::Formula(_) => self.probability(estimation),
-            Objective::LongRun(reward) => self.long_run(reward, estimation),
-            _ => self.plainly("Splitting does not cover expected rewards", estimation),
+impl RareEstimator for Splitting {
+    fn name(&self) -> String {
+        report::title(self.method).to_owned()
+    }
+
+    fn prepare(&mut self, estimation: &Estimation, steps: u64) -> Result<(), Failure> {
+        if self.ready().is_some() || self.limit >= steps {
+            return Ok(());
+        }
+        if self.guide.is_none() && self.subject.objective().is_probability() {
+            self.guide = design::importance(&self.subject, &self.settings, estimation)?;
+        }
+        let guide = self.guide.clone();
+        let guide =
+            guide.ok_or(Failure::unsupported("splitting does not cover expected rewards"))?;
+        let method = (self.method, &self.settings);
+        self.design = Design::build(&self.subject, guide, method, estimation, steps)?;
+        self.limit = if estimation.executor.halted().is_none() { steps } else { 0 };
+        Ok(())
+    }
+
+    fn pilot(&mut self, estimation: &Estimation, steps: u64) -> Result<Pilot, Failure> {
+        let limits = PilotLimits::new(steps, PILOT_SIZE);
+        let seen = self.ready().map(|design| design.try_out(estimation, limits)).transpose()?;
+        Ok(Pilot::new(self.name(), seen.unwrap_or_default().tally))
+    }
+
+    fn estimate(&mut self, estimation: &Estimation, audit: &Audit) -> Result<Outcome, Failure> {
+        let stopping = Stopping::new(&self.subject, estimation, audit.clone())?;
+        loop {
+            let Some(design) = &self.design else {
+                return Ok(report::unprepared(self.method, estimation));
+            };
+            if let Some(value) = design.certain_value(estimation)? {
+                return Ok(proved(
+                    value,
+                    estimation.threshold,
+                    report::unfinished(self.method, estimation),
+                ));
+            }
+            if design.is_stuck() {
+                return Ok(report::stuck(design, estimation));
+            }
+            let is_free = estimation.settings.runs.is_none();
+            let may_improve = is_free && (self.may_try_penalty() || self.may_raise_effort(design));
+            let is_poor = |tally: &Tally| {
+                may_improve
+                    && tally.steps >= STEPS_BEFORE_IMPROVING
+                    && tally.doubt() == Some(Doubt::Dominated)
+                    && tally.relative_variance() > UNEVEN
+            };
+            let gives_up = |tally: &Tally| {
+                let is_fruitless =
+                    tally.values().non_zero() == 0 && tally.steps >= MOST_FRUITLESS_STEPS;
+                is_poor(tally) || is_free && is_fruitless
+            };
+            let attempt = estimation.branch_at("design", self.improvements);
+            let outcome = repeat(design, &mut self.sample, &stopping, &attempt, gives_up)?;
+            let tally = &self.sample.summary.tally;
+            if !is_poor(tally) || outcome.status == Status::Done {
+                let is_young =
+                    matches!(tally.doubt(), Some(Doubt::NoSuccess | Doubt::FewSuccesses));
+                return Ok(self.earlier.clone().filter(|_| is_young).unwrap_or(outcome));
+            }
+            self.earlier = Some(outcome);
+            self.improve(estimation)?;
         }
     }
+
+    fn splitting_factors(&self) -> Option<&[u64]> {
+        self.ready().map(|design| &design.provision[..])
+    }
 }
 
-/// Makes repetitions until the rule is done.
+/// Adds repetitions to `sample` until the rule is done.
 fn repeat(
-    plan: &Plan,
+    design: &Design,
+    sample: &mut Sample<Repeated>,
     stopping: &Stopping,
     estimation: &Estimation,
-) -> Result<(Repeated, Outcome), Failure> {
-    let count = estimation.settings.runs.unwrap_or(u64::MAX);
-    let job = Repetitions { scheme: &plan.scheme, estimation, count, limit: u64::MAX };
-    let first = (Repeated::default(), Vec::<Tally>::new());
-    let folded = estimation.executor.fold(&job, 0, first, |(all, earlier), runs, block| {
-        all.merge(&block);
-        if runs.end.is_power_of_two() {
-            earlier.push(all.tally.clone());
-            if let Some(Snapshot { interval, .. }) = stopping.snapshot(&all.tally) {
-                estimation.executor.report_interval(interval.lower, interval.upper);
-            }
-        }
-        let is_fruitless = all.tally.doubt() == Some(Doubt::NoSuccess)
-            && all.tally.steps >= MOST_FRUITLESS_STEPS
-            && estimation.settings.runs.is_none();
-        let is_done =
-            stopping.next_boundary(runs.start) == runs.end && stopping.is_done(&all.tally);
-        if is_done || is_fruitless { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    })?;
-    let (seen, mut earlier) = folded.accumulator;
-    let mut outcome = stopping.conclude(&seen.tally);
-    earlier.retain(|tally| tally.values().runs() < outcome.runs && tally.doubt().is_none());
-    outcome.history =
-        earlier.iter().chain([&seen.tally]).filter_map(|it| stopping.snapshot(it)).collect();
-    report::complete(plan, &seen, estimation, &mut outcome);
-    Ok((seen, outcome))
+    gives_up: impl Fn(&Tally) -> bool + Sync,
+) -> Result<Outcome, Failure> {
+    let scheme = &design.scheme;
+    let premise = (&scheme.ladder, scheme.effort, scheme.windows, design.importance.time_penalty);
+    let given = Estimation { executor: estimation.executor.given(&premise), ..estimation.clone() };
+    let source = Repetitions { scheme, limit: u64::MAX };
+    let mut outcome = sample.extend(&source, stopping, &given, |seen| gives_up(&seen.tally))?;
+    report::complete(design, &sample.summary, estimation, &mut outcome);
+    Ok(outcome)
 }

@@ -3,16 +3,18 @@
 //! It is a sequential Monte Carlo pass with a level for every value that occurs. Only the runs at
 //! the least importance are advanced, and those that fail are replaced by copies of the others.
 
+use jasmc_sim::Probing;
 use serde::{Deserialize, Serialize};
 
 use super::pool::Pool;
 use super::walker::{Break, End, Walker};
 
 /// The runs of the first attempt, and the steps that one of its stages may take. Each further
-/// attempt has four times as many.
+/// attempt has four times as many, so the last one finds steps of about one in 10⁸.
 const FIRST_ATTEMPT: (u64, u64) = (256, 1 << 23);
 const ATTEMPTS: u32 = 4;
-/// A stage is repeated until it has this many survivors, or has used up its steps.
+/// A stage is repeated until it has this many survivors, which gives its probability to
+/// about 20%, or has used up its steps.
 const ENOUGH: f64 = 24.0;
 /// The pilot ends once the runs under way have this share of the probability found in the goal.
 const NEGLIGIBLE: f64 = 0.25;
@@ -30,6 +32,8 @@ pub(super) struct Profile {
     pub goal: f64,
     pub steps: u64,
     pub has_traps: bool,
+    /// The time that some run took to the goal, or its steps if the runs keep no time.
+    pub duration: f64,
 }
 
 impl Profile {
@@ -41,7 +45,8 @@ impl Profile {
             let (runs, steps) =
                 (FIRST_ATTEMPT.0 << (2 * attempt), FIRST_ATTEMPT.1 << (2 * attempt));
             let mut profile = Self::default();
-            let ended = Climb { walker, runs, steps, base }.run(starts, &mut profile);
+            let ended =
+                Climb { walker, runs, steps, base, duration: 0.0 }.run(starts, &mut profile);
             let top = |profile: &Self| profile.points.last().map(|point| point.0);
             if profile.goal > 0.0 || top(&profile) >= top(&best) {
                 best = profile;
@@ -52,7 +57,7 @@ impl Profile {
                 _ => break,
             }
         }
-        Ok(Self { steps: walker.steps, has_traps: walker.has_traps, ..best })
+        Ok(Self { steps: walker.steps, has_traps: walker.runner.has_been_caught(), ..best })
     }
 
     /// The probability to reach this importance or the goal.
@@ -67,6 +72,7 @@ struct Climb<'a, 'w> {
     runs: u64,
     steps: u64,
     base: i64,
+    duration: f64,
 }
 
 impl Climb<'_, '_> {
@@ -87,6 +93,7 @@ impl Climb<'_, '_> {
             higher.into_iter().for_each(|state| next.push(state, 1.0));
             risen.states().for_each(|state| next.push(state, weight));
             profile.goal += live * successes * weight / self.runs as f64;
+            profile.duration = self.duration;
             live *= next.weight() / self.runs as f64;
             if next.is_empty() {
                 return Ok(());
@@ -117,8 +124,13 @@ impl Climb<'_, '_> {
                     End::Crossed if self.walker.runner.importance() > level => {
                         risen.push(self.walker.runner.state(), 1.0)
                     }
-                    End::Success => successes += 1.0,
+                    End::Success => {
+                        (successes, self.duration) = (successes + 1.0, self.walker.elapsed());
+                    }
                     _ => {}
+                }
+                if self.walker.runner.has_been_caught() {
+                    self.walker.runner.set_probing(Probing::Early);
                 }
             }
             rounds += 1.0;

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use jasmc_executor::Job;
 use jasmc_sim::Runner;
 use jasmc_stats::Values;
 use serde::{Deserialize, Serialize};
@@ -14,10 +13,8 @@ use super::restart::Restart;
 use super::stages::Stages;
 use super::walker::{Break, Course, End, Walker};
 use crate::estimator::{Estimation, Failure};
+use crate::rare::repetitions::{Source, Summary};
 use crate::rare::{SplittingMethod, Tally};
-
-/// The most repetitions of a block.
-const BLOCK: u64 = 1 << 14;
 
 /// A method with all that it needs.
 #[derive(Clone)]
@@ -27,6 +24,10 @@ pub(super) struct Scheme {
     pub ladder: Ladder,
     /// The runs that are to reach each level. For adaptive levels, the runs under way.
     pub effort: u64,
+    /// Whether the user gave the effort, so that every level has just that.
+    pub is_effort_given: bool,
+    /// The runs that an adaptive level keeps, if the user gave that.
+    pub keep: Option<u64>,
     /// For a long-run average: the lengths of the early and the late window. The course's three
     /// objectives are the reward up to their ends.
     pub windows: Option<[f64; 2]>,
@@ -74,8 +75,16 @@ pub(super) struct Repeated {
     pub overran: bool,
 }
 
-impl Repeated {
-    pub fn merge(&mut self, other: &Self) {
+impl Summary for Repeated {
+    fn tally(&self) -> &Tally {
+        &self.tally
+    }
+
+    fn is_abandoned(&self) -> bool {
+        self.overran
+    }
+
+    fn merge(&mut self, other: &Self) {
         self.tally.merge(&other.tally);
         self.cut.merge(&other.cut);
         self.drift.merge(&other.drift);
@@ -85,12 +94,10 @@ impl Repeated {
     }
 }
 
-/// The job.
+/// The repetitions of a scheme.
 pub(super) struct Repetitions<'a> {
     pub scheme: &'a Scheme,
-    pub estimation: &'a Estimation<'a>,
-    /// How many to make at most, and the steps that a block of them may take.
-    pub count: u64,
+    /// The steps that a block of them may take.
     pub limit: u64,
 }
 
@@ -103,35 +110,32 @@ enum Memory<'a> {
 
 pub(super) struct Worker<'a>(Runner, Memory<'a>);
 
-impl<'a> Job for Repetitions<'a> {
+impl<'a> Source for Repetitions<'a> {
     type Worker = Worker<'a>;
     type Summary = Repeated;
-    type Error = Failure;
 
-    fn block_end(&self, start: u64) -> u64 {
-        let batch = self.estimation.settings.batch_size.unwrap_or(BLOCK);
-        jasmc_stats::next_boundary(start)
-            .min((start / batch + 1).saturating_mul(batch))
-            .min(self.count)
-    }
+    const GRAIN: u64 = 1;
 
-    fn worker(&self) -> Worker<'a> {
-        let Scheme { method, course, ladder, effort, .. } = self.scheme;
+    fn worker(&self, _: &Estimation) -> Worker<'a> {
+        let &Scheme { method, ref course, ref ladder, effort, is_effort_given, keep, .. } =
+            self.scheme;
         let memory = match method {
             SplittingMethod::Restart => Memory::Restart(Restart::new(ladder)),
-            SplittingMethod::AdaptiveLevels => Memory::Adaptive(Adaptive::new(ladder, *effort)),
-            _ => Memory::Stages(Stages::new(
-                ladder,
-                *effort,
-                self.estimation.settings.rare.effort.is_none(),
-            )),
+            SplittingMethod::AdaptiveLevels => {
+                // Keeping three quarters has nearly the least variance, in far fewer rounds than
+                // keeping all but one.
+                let kept = keep.unwrap_or(effort * 3 / 4).clamp(1, effort - 1);
+                Memory::Adaptive(Adaptive::new(ladder, effort, kept))
+            }
+            _ => Memory::Stages(Stages::new(ladder, effort, !is_effort_given)),
         };
         Worker(course.simulator.runner(), memory)
     }
 
-    fn run(
+    fn repeat(
         &self,
         worker: &mut Worker,
+        estimation: &Estimation,
         runs: Range<u64>,
         stop: &AtomicBool,
     ) -> Result<Repeated, Failure> {
@@ -144,7 +148,7 @@ impl<'a> Job for Repetitions<'a> {
         for run in runs.take_while(|_| !stop.load(Ordering::Relaxed)) {
             (findings.value, findings.cut) = (0.0, 0.0);
             findings.reached[0] += 1.0;
-            match self.repeat(run, &mut walker, memory, &mut findings) {
+            match self.repeat_once(estimation, run, &mut walker, memory, &mut findings) {
                 Ok(None) => block.tally.add(findings.value),
                 Ok(Some([early, late])) => {
                     block.tally.add(late);
@@ -159,7 +163,7 @@ impl<'a> Job for Repetitions<'a> {
                 }
                 Err(Break::Failed(failure)) => return Err(failure),
             }
-            if self.estimation.settings.max_run_length_as_end {
+            if estimation.settings.max_run_length_as_end {
                 block.cut.add(findings.cut);
             }
         }
@@ -170,14 +174,15 @@ impl<'a> Job for Repetitions<'a> {
 
 impl Repetitions<'_> {
     /// Makes a repetition. For a long-run average, gives that of each window.
-    fn repeat(
+    fn repeat_once(
         &self,
+        estimation: &Estimation,
         run: u64,
         walker: &mut Walker,
         memory: &mut Memory,
         findings: &mut Findings,
     ) -> Result<Option<[f64; 2]>, Break> {
-        let (seed, start) = (self.estimation.settings.seed, self.estimation.start);
+        let (seed, start) = (estimation.settings.seed, estimation.start);
         walker.runner.seed(seed, run);
         let ended = match start.state() {
             Some(state) => walker.start(state)?,

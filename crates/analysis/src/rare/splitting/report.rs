@@ -2,7 +2,7 @@
 
 use jasmc_stats::normal_critical;
 
-use super::plan::Plan;
+use super::design::Design;
 use super::repetition::Repeated;
 use crate::estimator::Estimation;
 use crate::rare::{Doubt, SplittingMethod};
@@ -11,13 +11,13 @@ use crate::{Datum, Interval, Outcome, Status, Table, Verdict};
 const ADVICE: &str = "Try a better importance function (--ifun), or --rare CrossEntropy if the \
                       goal takes a few very unlikely steps.";
 
-/// The method's name in JSON.
-pub(super) fn name(method: SplittingMethod) -> &'static str {
+/// The method's name in text.
+pub(super) fn title(method: SplittingMethod) -> &'static str {
     match method {
-        SplittingMethod::Restart => "restart",
-        SplittingMethod::FixedEffort => "fixed-effort",
-        SplittingMethod::FixedSuccess => "fixed-success",
-        SplittingMethod::AdaptiveLevels => "adaptive-levels",
+        SplittingMethod::Restart => "RESTART",
+        SplittingMethod::FixedEffort => "Fixed effort",
+        SplittingMethod::FixedSuccess => "Fixed success",
+        SplittingMethod::AdaptiveLevels => "Adaptive levels",
     }
 }
 
@@ -25,7 +25,7 @@ pub(super) fn name(method: SplittingMethod) -> &'static str {
 pub(super) fn unfinished(method: SplittingMethod, estimation: &Estimation) -> Outcome {
     Outcome {
         status: Status::Interrupted,
-        method: name(method).to_owned(),
+        method: method.name().to_owned(),
         confidence: estimation.settings.confidence_or_default(),
         verdict: estimation.threshold.map(|_| Verdict::Undecided),
         ..Outcome::default()
@@ -33,30 +33,30 @@ pub(super) fn unfinished(method: SplittingMethod, estimation: &Estimation) -> Ou
 }
 
 /// The outcome where time ran out before there were levels.
-pub(super) fn unplanned(method: SplittingMethod, estimation: &Estimation) -> Outcome {
-    let warning = format!("Time ran out while the levels were being built. {ADVICE}");
-    Outcome { warnings: vec![warning], ..unfinished(method, estimation) }
+pub(super) fn unprepared(method: SplittingMethod, estimation: &Estimation) -> Outcome {
+    let warning = "Time ran out before the levels could be built, so there is no estimate.";
+    Outcome { warnings: vec![warning.to_owned()], ..unfinished(method, estimation) }
 }
 
-/// The outcome where the pilot did not reach the goal.
-pub(super) fn stuck(plan: &Plan, estimation: &Estimation) -> Outcome {
-    let mut outcome = unfinished(plan.scheme.method, estimation);
-    let highest = plan.profile.as_ref().and_then(|profile| profile.points.last());
+/// The outcome where building the levels did not reach the goal.
+pub(super) fn stuck(design: &Design, estimation: &Estimation) -> Outcome {
+    let mut outcome = unfinished(design.scheme.method, estimation);
+    let highest = design.profile.as_ref().and_then(|profile| profile.points.last());
     let progress =
-        highest.map(|&(importance, probability)| progress(plan, importance, probability));
+        highest.map(|&(importance, probability)| progress(design, importance, probability));
     outcome.warnings.push(format!(
         "No run reached the goal in the {} steps spent on building levels, so there is no \
          estimate. {}{ADVICE}",
-        plan.steps,
+        design.steps,
         progress.unwrap_or_default()
     ));
-    describe(plan, &mut outcome);
+    describe(design, &mut outcome);
     outcome
 }
 
-fn progress(plan: &Plan, importance: i64, probability: f64) -> String {
-    let shown = |importance: i64| importance as f64 / plan.importance.scale;
-    let top = plan.importance.top.map(|top| format!(" of {}", shown(top)));
+fn progress(design: &Design, importance: i64, probability: f64) -> String {
+    let shown = |importance: i64| importance as f64 / design.importance.scale;
+    let top = design.importance.top.map(|top| format!(" of {}", shown(top)));
     format!(
         "The runs got as far as the importance {}{}, with a probability of about {probability:.1e}. ",
         shown(importance),
@@ -64,34 +64,44 @@ fn progress(plan: &Plan, importance: i64, probability: f64) -> String {
     )
 }
 
-fn describe(plan: &Plan, outcome: &mut Outcome) {
-    outcome.method = name(plan.scheme.method).to_owned();
-    outcome.add_detail("Importance function", Datum::Text(plan.importance.origin.clone()));
-    outcome.add_diagnostic("Steps for the levels", Datum::Count(plan.steps));
-    outcome.notes.extend_from_slice(&plan.importance.notes);
+fn describe(design: &Design, outcome: &mut Outcome) {
+    outcome.method = design.scheme.method.name().to_owned();
+    outcome.add_detail("Importance function", Datum::Text(design.importance.origin.clone()));
+    if let Some(penalty) = design.importance.time_penalty {
+        outcome.add_detail("Time penalty", Datum::Number(penalty / design.importance.scale));
+    }
+    outcome.add_diagnostic("Steps for the levels", Datum::Count(design.steps));
+    outcome.notes.extend_from_slice(&design.importance.notes);
 }
 
 /// Adds to the outcome of the repetitions all that is particular to splitting.
 pub(super) fn complete(
-    plan: &Plan,
+    design: &Design,
     seen: &Repeated,
     estimation: &Estimation,
     outcome: &mut Outcome,
 ) {
-    describe(plan, outcome);
-    let ladder = &plan.scheme.ladder;
-    if plan.scheme.method != SplittingMethod::Restart {
-        outcome.add_detail("Effort", Datum::Count(plan.scheme.effort));
+    describe(design, outcome);
+    let ladder = &design.scheme.ladder;
+    if design.scheme.method != SplittingMethod::Restart {
+        outcome.add_detail("Effort", Datum::Count(design.scheme.effort));
     }
     let Some(&count) = seen.reached.first() else {
-        outcome.warnings.push(format!("Time ran out during the first repetition. {ADVICE}"));
+        let found = design.profile.as_ref().map(|profile| {
+            format!(
+                " The runs that built the levels put the value at roughly {:.0e}.",
+                profile.goal
+            )
+        });
+        let found = found.filter(|_| design.scheme.windows.is_none()).unwrap_or_default();
+        outcome.statement = format!("No repetition has finished, so there is no interval.{found}");
         return;
     };
-    outcome.tables.push(levels(plan, &seen.reached));
+    outcome.tables.push(levels(design, &seen.reached));
     let highest = (1..ladder.len()).rfind(|&level| seen.reached[level] > 0.0);
     let advice = match (seen.tally.doubt(), highest) {
         (Some(Doubt::NoSuccess), Some(level)) => {
-            progress(plan, ladder.threshold(level), seen.reached[level] / count) + ADVICE
+            progress(design, ladder.threshold(level), seen.reached[level] / count) + ADVICE
         }
         (Some(Doubt::NoSuccess), None) => format!("No run left the lowest level. {ADVICE}"),
         (Some(Doubt::Dominated), _) => ADVICE.to_owned(),
@@ -116,23 +126,24 @@ fn allow_for_cuts(seen: &Repeated, estimation: &Estimation, outcome: &mut Outcom
 
 /// A row for each level: its threshold, its factor, and the probability to get beyond it for a run
 /// that has reached it. A grid is shown as levels that at most half of the runs get beyond.
-fn levels(plan: &Plan, reached: &[f64]) -> Table {
-    let (ladder, goal) = (&plan.scheme.ladder, reached.len() - 1);
-    let is_grid = plan.scheme.method == SplittingMethod::AdaptiveLevels;
+fn levels(design: &Design, reached: &[f64]) -> Table {
+    let (ladder, goal) = (&design.scheme.ladder, reached.len() - 1);
+    let is_grid = design.scheme.method == SplittingMethod::AdaptiveLevels;
     let (mut rows, mut level) = (Vec::new(), 0);
     while level < goal {
         let is_next = |next: &usize| !is_grid || reached[*next] <= reached[level] / 2.0;
         let next = (level + 1..goal).find(is_next).unwrap_or(goal);
-        let known = reached[level] > 0.0 && (next < goal || plan.scheme.windows.is_none());
+        let known = reached[level] > 0.0 && (next < goal || design.scheme.windows.is_none());
         let share = known.then(|| (reached[next] / reached[level]).min(1.0));
-        let factor = match plan.scheme.method {
+        let factor = match design.scheme.method {
             SplittingMethod::Restart if level == 0 => Some(1),
             SplittingMethod::AdaptiveLevels => {
                 share.filter(|&it| it > 0.0).map(|it| it.recip().round() as u64)
             }
             _ => Some(ladder.factor(level)),
         };
-        let threshold = (level > 0).then(|| ladder.threshold(level) as f64 / plan.importance.scale);
+        let threshold =
+            (level > 0).then(|| ladder.threshold(level) as f64 / design.importance.scale);
         rows.push(vec![
             Datum::Count(rows.len() as u64),
             threshold.map_or(Datum::Missing, Datum::Number),

@@ -4,19 +4,33 @@ use jasmc_network::{
     Binary, Bound, Expr, Expressions, Limit, Node, Objective, PathFormula, Scale, Unary, Until,
 };
 
-/// The steps over which a rare long-run average's goal is to be reached.
+/// The steps over which a rare long-run average's goal is to be reached. Within a much
+/// longer time, all states would be about equally likely to reach it.
 const LONG_RUN_HORIZON: f64 = 128.0;
 
-/// The until that an importance function for `objective` leads along. `None` if splitting does
-/// not cover the objective.
+/// The formula whose score leads to the objective, if the distance from one set of states does not.
+pub(super) fn scored_formula(objective: &Objective) -> Option<PathFormula> {
+    match objective {
+        Objective::Formula(formula) => Some(formula.clone()),
+        Objective::Until(Until { left, right, bounds, negated: true }) => {
+            let [bound @ Bound { scale: Scale::Time | Scale::Steps, upper: Some(_), .. }] =
+                bounds[..]
+            else {
+                return None;
+            };
+            let [left, right] = [*left, *right].map(|it| Box::new(PathFormula::State(it)));
+            Some(PathFormula::Not(Box::new(PathFormula::Until(left, bound, right))))
+        }
+        _ => None,
+    }
+}
+
+/// The until that an importance function for `objective` leads along. `None` if there is none.
 pub(super) fn target(arena: &mut Expressions, objective: &Objective) -> Option<Until> {
     let left = arena.bool(true);
     let (right, bounds) = match objective {
         Objective::Until(until) if !until.negated => return Some(until.clone()),
         Objective::Until(until) => (arena.unary(Unary::Not, until.left), until.bounds.clone()),
-        Objective::Formula(formula) => {
-            (wanted(arena, formula, true), Vec::from_iter(horizon(formula)))
-        }
         Objective::LongRun(reward) if reward.step.is_none() => {
             let parts: Vec<_> = [reward.time, reward.exit].into_iter().flatten().collect();
             let earning: Vec<_> = parts.into_iter().map(|part| is_positive(arena, part)).collect();
@@ -29,23 +43,8 @@ pub(super) fn target(arena: &mut Expressions, objective: &Objective) -> Option<U
     Some(Until { left, right, bounds, negated: true })
 }
 
-/// A condition on the states in which a formula gets this truth.
-fn wanted(arena: &mut Expressions, formula: &PathFormula, truth: bool) -> Expr {
-    match formula {
-        PathFormula::State(condition) if truth => *condition,
-        PathFormula::State(condition) => arena.unary(Unary::Not, *condition),
-        PathFormula::Not(inner) => wanted(arena, inner, !truth),
-        PathFormula::Next(inner) | PathFormula::Until(_, _, inner) => wanted(arena, inner, truth),
-        PathFormula::And(a, b) | PathFormula::Or(a, b) => {
-            let (a, b) = (wanted(arena, a, truth), wanted(arena, b, truth));
-            let both = matches!(formula, PathFormula::And(..)) == truth;
-            arena.binary(if both { Binary::And } else { Binary::Or }, a, b)
-        }
-    }
-}
-
 /// The bound of the first temporal operator.
-fn horizon(formula: &PathFormula) -> Option<Bound> {
+pub(super) fn horizon(formula: &PathFormula) -> Option<Bound> {
     match formula {
         PathFormula::State(_) => None,
         PathFormula::Until(_, bound, _) => Some(*bound),

@@ -1,9 +1,9 @@
 //! Partial runs: from a stored state until the importance leaves a band.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 
 use jasmc_network::Objective;
-use jasmc_sim::{Delays, Fault, Pause, Resolution, Runner, Simulator, Task};
+use jasmc_sim::{Cut, Delays, Fault, Pause, Probing, Resolution, Runner, Simulator, Task};
 
 use crate::RunSettings;
 use crate::estimator::Failure;
@@ -11,13 +11,6 @@ use crate::random::uniform;
 use crate::rare::Subject;
 use crate::rare::importance::Importance;
 use crate::rare::timers::{self, Timer};
-
-/// The stop flag is read after this many steps.
-const POLL_STEPS: u64 = 1 << 12;
-/// The length at which a run is first suspected of never ending, and the same once one has not.
-const FIRST_PROBE: [u64; 2] = [1 << 14, 1 << 6];
-/// The search for a closed set may follow one transition for every this many steps of the run.
-const STEPS_FOR_A_TRANSITION: u64 = 256;
 
 /// A model that is compiled with its importance function.
 #[derive(Clone)]
@@ -42,6 +35,8 @@ impl Course {
         let task = Task {
             purpose: jasmc_sim::Purpose::Simulate(objectives),
             importance: Some(importance.function),
+            score: importance.score.clone(),
+            time_penalty: importance.time_penalty,
             ..subject.task.clone()
         };
         // Whoever looks ahead to choose a delay has seen those that are pending.
@@ -98,13 +93,12 @@ pub(super) struct Walker<'a> {
     pub limit: u64,
     /// The steps after which a partial run counts as a failure.
     pub patience: u64,
-    pub has_traps: bool,
 }
 
 impl<'a> Walker<'a> {
     pub fn new(course: &'a Course, runner: &'a mut Runner, stop: &'a AtomicBool) -> Self {
-        let (limit, patience) = (u64::MAX, u64::MAX);
-        Self { course, runner, stop, steps: 0, limit, patience, has_traps: course.has_traps }
+        runner.set_probing(if course.has_traps { Probing::Early } else { Probing::Wary });
+        Self { course, runner, stop, steps: 0, limit: u64::MAX, patience: u64::MAX }
     }
 
     /// Begins a run, and tells how it ended if it did so at once.
@@ -130,6 +124,15 @@ impl<'a> Walker<'a> {
         uniform(self.runner.generator())
     }
 
+    /// The time of the run, or its steps if it keeps no time.
+    pub fn elapsed(&self) -> f64 {
+        if self.runner.layout().keeps_time {
+            self.runner.time()
+        } else {
+            self.runner.steps() as f64
+        }
+    }
+
     fn verdict(&self) -> End {
         if self.runner.value(0) == 0.0 { End::Failure } else { End::Success }
     }
@@ -142,48 +145,28 @@ impl<'a> Walker<'a> {
     #[inline]
     pub fn walk(&mut self, floor: i64, ceiling: i64) -> Result<End, Break> {
         self.runner.set_band(floor.max(self.course.hopeful), ceiling);
-        let first = self.runner.steps();
-        loop {
-            if self.steps >= self.limit || self.stop.load(Ordering::Relaxed) {
-                return Err(Break::Stopped);
-            }
-            let before = self.runner.steps();
-            if before >= self.course.longest {
-                return self.cut();
-            }
-            let probe =
-                (before + 1).next_power_of_two().max(FIRST_PROBE[usize::from(self.has_traps)]);
-            let allowance = (probe.min(self.course.longest) - before).min(POLL_STEPS);
-            let pause = self.runner.advance(allowance)?;
-            let after = self.runner.steps();
-            self.steps += (after - before).max(1);
-            match pause {
-                Pause::Decided => return Ok(self.verdict()),
-                Pause::Choice(_) => unreachable!("a subject leaves no choice open"),
-                _ if after >= probe && self.is_trapped() => return Ok(self.verdict()),
-                Pause::Threshold if self.is_hopeless() => return Ok(End::Failure),
-                Pause::Threshold => return Ok(End::Crossed),
-                Pause::Allowance if after - first >= self.patience => return Ok(End::Failure),
-                Pause::Allowance => {}
-            }
+        let (first, left) = (self.runner.steps(), self.limit.saturating_sub(self.steps));
+        let last = first.saturating_add(left.min(self.patience)).min(self.course.longest);
+        let pause = self.runner.drive(last, self.stop);
+        let steps = self.runner.steps();
+        self.steps += (steps - first).max(1);
+        match pause {
+            Ok(Pause::Decided) => Ok(self.verdict()),
+            Ok(Pause::Threshold) if self.is_hopeless() => Ok(End::Failure),
+            Ok(Pause::Threshold) => Ok(End::Crossed),
+            Ok(Pause::Allowance) if steps >= self.course.longest => self.cut(),
+            Ok(Pause::Allowance) if steps - first >= self.patience => Ok(End::Failure),
+            Ok(Pause::Allowance) | Err(Cut::Stopped) => Err(Break::Stopped),
+            Ok(Pause::Choice(_)) => unreachable!("a subject leaves no choice open"),
+            Err(Cut::Fault(fault)) => Err(fault.into()),
         }
     }
 
-    #[cold]
-    fn is_trapped(&mut self) -> bool {
-        let trapped = self.runner.probe(self.runner.steps() / STEPS_FOR_A_TRANSITION, self.stop);
-        self.has_traps |= trapped;
-        trapped
-    }
-
-    /// The last stay or a deadlock may still decide a run that can take no further step.
+    /// Ends a run that may take no further step.
     #[cold]
     fn cut(&mut self) -> Result<End, Break> {
         let steps = self.runner.steps();
-        self.steps += 1;
-        if self.is_trapped()
-            || self.runner.advance(1)? == Pause::Decided && self.runner.steps() == steps
-        {
+        if self.runner.conclude(self.stop) {
             return Ok(self.verdict());
         }
         self.course.may_cut.then_some(End::Cut).ok_or_else(|| {

@@ -20,6 +20,14 @@ pub(in crate::cli) struct RareFlags {
     #[arg(allow_negative_numbers = true)]
     rare_effort: Option<u64>,
 
+    /// How many of the --rare-effort runs each adaptive level keeps [default: three quarters]
+    #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
+    rare_keep: Option<u64>,
+
+    /// The importance that a run loses for each unit of time, or else each step [default: tried where repetitions vary much]
+    #[arg(long, value_name = "LOSS", allow_negative_numbers = true)]
+    time_penalty: Option<f64>,
+
     /// ExpectedSuccess (the default), SequentialMC, StaticWidth N, or Manual "1:4, 2:4" (threshold:factor)
     #[arg(long, value_names = ["CHOICE", "VALUE"], num_args = 1..=2, requires = "rare")]
     #[arg(action = clap::ArgAction::Set)]
@@ -47,6 +55,7 @@ impl RareFlags {
     pub fn apply(&self, request: &mut Request) -> Result<(), Error> {
         request.rare = self.rare;
         request.rare_effort = self.rare_effort;
+        (request.rare_keep, request.time_penalty) = (self.rare_keep, self.time_penalty);
         let levels = self.levels.split_first().map(|(choice, value)| levels(choice, value));
         request.levels = levels.transpose().map_err(|cause| Error::usage(cause).at("--levels"))?;
         request.importance = match &self.ifun_prop[..] {

@@ -6,7 +6,7 @@ use clap::{Args, ValueHint};
 use jasmc_io::values::{count, one_of};
 use jasmc_io::{Error, files};
 
-use crate::{Request, Tilt};
+use crate::{RareMethod, Request, Tilt};
 
 #[derive(Args)]
 #[command(next_help_heading = "Importance sampling (with --rare CrossEntropy)")]
@@ -30,6 +30,10 @@ pub(in crate::cli) struct TiltFlags {
     /// The rounds of learning; 0 takes the factors as given [default: until they settle]
     #[arg(long, value_name = "N", value_parser = count, allow_negative_numbers = true)]
     tilt_rounds: Option<u64>,
+
+    /// The weight that a factor's old value keeps in a round, from 0 to below 1 [default: 0.2]
+    #[arg(long, value_name = "WEIGHT", allow_negative_numbers = true)]
+    tilt_smoothing: Option<f64>,
 }
 
 #[derive(Clone)]
@@ -53,7 +57,10 @@ impl TiltFlags {
         request.tilt = self.tilt.or(request.tilt);
         request.tilt_factors.extend(self.tilt_set.iter().flat_map(|given| given.0.clone()));
         request.tilt_rounds = self.tilt_rounds;
-        request.keep_tilt = self.tilt_save.is_some();
+        request.tilt_smoothing = self.tilt_smoothing;
+        if self.tilt_save.is_some() && request.rare != Some(RareMethod::CrossEntropy) {
+            return Err(Error::usage("--tilt-save needs --rare CrossEntropy"));
+        }
         Ok(())
     }
 }

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::program::{ANY_STATE, Factors, Key, Usage};
 use crate::rare::TiltSettings;
 
-/// Weights are raised to the first of these powers under which enough runs have a say.
+/// Weights are raised to the first of these powers under which enough runs have a say. Far
+/// from the optimum, one run would otherwise decide the update alone.
 const POWERS: [f64; 6] = [1.0, 0.6, 0.3, 0.1, 0.02, 0.0];
 /// Enough: this many, or this share of the successes.
 const ENOUGH_RUNS: f64 = 40.0;
@@ -23,9 +24,7 @@ const WASTE: f64 = 0.5;
 const OFFERS_FOR_A_FLOOR: f64 = 16.0;
 /// The most that the floor adds to a factor's logarithm in a round.
 const MOST_LIFT: f64 = 2.0;
-/// The part of the way to the new factor that a round goes, in logarithms.
-const SMOOTHING: f64 = 0.8;
-/// The most parameters of states.
+/// The most parameters of states, which bounds the memory of a round.
 const MAX_KEYS: usize = 1 << 16;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -33,6 +32,11 @@ pub(super) struct Evidence {
     pub runs: u64,
     pub successes: u64,
     pub steps: u64,
+    /// The logarithm of the greatest weight.
+    pub heaviest: Option<f64>,
+    /// While looking for what a mixture misses: the sum of the successes' weights, by the rounded
+    /// logarithm of the weight that the mixture would give them.
+    pub by_weight: BTreeMap<i32, f64>,
     /// For each power, the sums of the weights and of their squares.
     sums: [[f64; 2]; POWERS.len()],
     /// For each power, the weighted usage.
@@ -70,6 +74,7 @@ impl Evidence {
     /// Adds a successful run. Its runs and steps are the caller's to count.
     pub fn add(&mut self, log_weight: f64, notes: &[(Key, Usage)]) {
         self.successes += 1;
+        self.heaviest = Some(self.heaviest.map_or(log_weight, |it| it.max(log_weight)));
         let weights =
             POWERS.map(|power| if power > 0.0 { libm::exp(power * log_weight) } else { 1.0 });
         for (sums, weight) in self.sums.iter_mut().zip(weights) {
@@ -90,6 +95,10 @@ impl Evidence {
         self.runs += other.runs;
         self.successes += other.successes;
         self.steps += other.steps;
+        self.heaviest = self.heaviest.into_iter().chain(other.heaviest).reduce(f64::max);
+        for (&weight, sum) in &other.by_weight {
+            *self.by_weight.entry(weight).or_default() += sum;
+        }
         add(self.sums.as_flattened_mut(), other.sums.as_flattened());
         other.usage.iter().for_each(|(key, usage)| self.enter(*key, usage));
     }
@@ -112,8 +121,14 @@ impl Evidence {
         self.usage.iter().map(|(key, usage)| (key.1 as usize, usage[POWERS.len() - 1]))
     }
 
-    /// Moves the factors towards the least cross-entropy to the successful runs.
-    pub fn update(&self, parameters: &[Parameter], factors: &mut Factors) -> Update {
+    /// Moves the factors towards the least cross-entropy to the successful runs. The old
+    /// factor keeps the weight `smoothing`, in logarithms.
+    pub fn update(
+        &self,
+        parameters: &[Parameter],
+        factors: &mut Factors,
+        smoothing: f64,
+    ) -> Update {
         let enough = ENOUGH_RUNS.min(ENOUGH_SHARE * self.successes as f64).max(2.0);
         let power = (0..POWERS.len()).find(|&power| self.effective(power) >= enough);
         let power = power.unwrap_or(POWERS.len() - 1);
@@ -150,7 +165,7 @@ impl Evidence {
             }
             if change.is_finite() {
                 surprise += change * change * information;
-                *factor = bounded(*factor * libm::exp(change * SMOOTHING / arity as f64));
+                *factor = bounded(*factor * libm::exp(change * (1.0 - smoothing) / arity as f64));
             }
         }
         Update { power: POWERS[power], surprise: surprise / self.usage.len().max(1) as f64 }
@@ -174,7 +189,7 @@ fn change(
 ) -> (f64, f64) {
     let ratio = |a: f64, b: f64| libm::log((a + prior) / (b + prior));
     match kind {
-        ParameterKind::Edge | ParameterKind::Destination | ParameterKind::Rate => {
+        ParameterKind::Edge | ParameterKind::Destination | ParameterKind::Hazard => {
             (ratio(count, exposure), count.min(exposure))
         }
         ParameterKind::Odds => {

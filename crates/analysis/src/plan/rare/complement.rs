@@ -3,18 +3,23 @@
 use jasmc_network::{Objective, PathFormula};
 use jasmc_sim::{Purpose, Task};
 
-use super::{RareMethod, Subject, method_for};
+use super::RareEvent;
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Threshold};
 use crate::initial::Valuation;
 use crate::interval::mirrored;
+use crate::rare::Subject;
 use crate::{Interval, Outcome};
 
 /// Estimates a probability, or its complement if it is compared with more than one half.
 pub(super) struct EitherSide {
-    pub subject: Subject,
-    pub method: RareMethod,
-    pub direct: Box<dyn Estimator>,
-    pub opposite: Option<Box<dyn Estimator>>,
+    pub direct: RareEvent,
+    pub opposite: RareEvent,
+}
+
+/// The probability that a subject's property fails.
+pub(super) fn of(subject: &Subject) -> Subject {
+    let purpose = Purpose::Simulate(vec![negation(subject.objective())]);
+    Subject { task: Task { purpose, ..subject.task.clone() }, ..subject.clone() }
 }
 
 fn negation(objective: &Objective) -> Objective {
@@ -43,17 +48,9 @@ impl Estimator for EitherSide {
         else {
             return self.direct.estimate(estimation);
         };
-        let opposite = match &mut self.opposite {
-            Some(opposite) => opposite,
-            None => {
-                let purpose = Purpose::Simulate(vec![negation(self.subject.objective())]);
-                let task = Task { purpose, ..self.subject.task.clone() };
-                let subject = Subject { task, ..self.subject.clone() };
-                self.opposite.insert(method_for(subject, self.method, &estimation.settings)?)
-            }
-        };
         let threshold = Some(Threshold { relation: mirrored(relation), bound: 1.0 - bound });
-        let mut outcome = opposite.estimate(&Estimation { threshold, ..estimation.clone() })?;
+        let mut outcome =
+            self.opposite.estimate(&Estimation { threshold, ..estimation.clone() })?;
         if let Some(failure) = outcome.estimate {
             outcome.estimate = Some(1.0 - failure);
             outcome.notes.push(format!(
