@@ -60,6 +60,10 @@ impl Sampler {
         self.steps = self.steps.map(|spent| spent.max(steps));
     }
 
+    pub(crate) fn simulator(&self) -> &Simulator {
+        &self.simulator
+    }
+
     /// Whether its runs depend on a scheduler, and not on the model alone.
     pub(crate) fn has_scheduler(&self) -> bool {
         let Scheduler { keys, preferences, policy } = self.simulator.scheduler();

@@ -73,6 +73,8 @@ choice! {
         Ssp "SSP" => Statistics::Ssp,
         /// A requirement, by the Bayes factor.
         Bht "BHT" => Statistics::Bht,
+        /// The empirical Bernstein bound for a mean of bounded values.
+        Bernstein "Bernstein" => Statistics::Bernstein,
     }
 }
 

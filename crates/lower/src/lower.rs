@@ -20,6 +20,8 @@ pub struct Lowered {
     pub start: FunctionId,
     /// The entry that takes steps.
     pub advance: FunctionId,
+    /// The entry that computes the weights in a state again, if that holds any.
+    pub refresh: Option<FunctionId>,
     /// The meaning of the cells.
     pub layout: Layout,
     /// The meaning of [`crate::Status::Fault`].
@@ -51,19 +53,19 @@ pub fn lower(
     let dropped =
         if passes.has(Pass::Slice) { slice::slice(&mut network, &task) } else { Vec::new() };
     let mut emitter = Emitter::new(&network, &task, passes);
-    let (start, advance) = emit(&mut emitter, dynamics)?;
+    let (start, advance, refresh) = emit(&mut emitter, dynamics)?;
     let (mut program, layout, faults) = emitter.finish()?;
     program.generator = generator;
     let program =
         program.verify().map_err(|error| Unsupported(format!("internal error: {error}")))?;
-    Ok(Lowered { program, start, advance, layout, faults, dropped, network })
+    Ok(Lowered { program, start, advance, refresh, layout, faults, dropped, network })
 }
 
-/// Emits the whole program, and gives its entries *start* and *advance*.
+/// Emits the whole program, and gives its entries *start*, *advance* and *refresh*.
 fn emit(
     emitter: &mut Emitter,
     dynamics: Option<Dynamics>,
-) -> Result<(FunctionId, FunctionId), Unsupported> {
+) -> Result<(FunctionId, FunctionId, Option<FunctionId>), Unsupported> {
     let clocks = dynamics.map(|dynamics| Clocks::install(emitter, dynamics));
     let monitors = Monitors::new(emitter)?;
     let step = Step::new(emitter);
@@ -84,5 +86,5 @@ fn emit(
         refresh.into_iter().for_each(|refresh| this.invoke(refresh));
         monitors.check_importance(this);
     });
-    Ok((start, advance))
+    Ok((start, advance, refresh))
 }

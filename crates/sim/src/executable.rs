@@ -208,6 +208,12 @@ impl Machine {
         self.call(self.lowered().start)
     }
 
+    pub fn refresh(&mut self) {
+        if let Some(refresh) = self.lowered().refresh {
+            self.call(refresh);
+        }
+    }
+
     #[inline]
     pub fn advance(&mut self) -> Status {
         self.call(self.lowered().advance)

@@ -5,11 +5,6 @@ pub fn bonferroni(confidence: f64, parts: u64) -> f64 {
     if parts <= 1 { confidence } else { below_one(1.0 - (1.0 - confidence) / parts as f64) }
 }
 
-/// The confidence that each of `parts` intervals from independent runs needs (Šidák).
-pub fn sidak(confidence: f64, parts: u64) -> f64 {
-    if parts <= 1 { confidence } else { below_one((confidence.ln() / parts as f64).exp()) }
-}
-
 fn below_one(confidence: f64) -> f64 {
     confidence.min(1f64.next_down())
 }

@@ -24,11 +24,12 @@
 //! ```
 
 mod band;
-mod batches;
+mod bernstein;
 mod binomial;
 mod bits;
 mod conclusion;
 mod confidence;
+mod counts;
 mod histogram;
 mod hypothesis;
 mod moments;
@@ -43,15 +44,15 @@ mod summary;
 mod values;
 
 pub use band::CdfPoint;
-pub use batches::{BatchEstimate, batch_means, lag_one_autocorrelation, ratio_of_sums};
 pub use binomial::{clopper_pearson, robbins};
 pub use conclusion::{Conclusion, Guarantee, Interval, Verdict};
-pub use confidence::{bonferroni, sidak};
+pub use confidence::bonferroni;
+pub use counts::Counts;
 pub use histogram::{Bin, Histogram};
 pub use question::{Quantity, Question, Relation, Requirement};
 pub use rule::Rule;
 pub use schedule::next_boundary;
 pub use settings::{Method, Prior, Refusal, Settings, Width};
 pub use special::{normal_critical, student_critical};
-pub use summary::{Counts, Summary};
+pub use summary::Summary;
 pub use values::Values;

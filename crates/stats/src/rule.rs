@@ -69,7 +69,9 @@ impl Rule {
             Plan::Estimate(estimator) => estimator.guarantee(),
             Plan::Test(test) => test.guarantee(),
             Plan::Normal(_) => Guarantee::Approximate,
-            Plan::BoundedMean { .. } | Plan::Quantile { .. } => Guarantee::Sound,
+            Plan::Bernstein(_) | Plan::BoundedMean { .. } | Plan::Quantile { .. } => {
+                Guarantee::Sound
+            }
         }
     }
 
@@ -90,6 +92,7 @@ impl Rule {
             Plan::Estimate(estimator) => estimator.final_runs(),
             Plan::Test(test) => test.final_runs(),
             Plan::Normal(normal) => normal.end.runs(),
+            Plan::Bernstein(bound) => bound.end.runs(),
             Plan::BoundedMean { runs } | Plan::Quantile { runs, .. } => Some(runs),
         }
     }
@@ -146,6 +149,7 @@ impl Rule {
             Plan::Estimate(estimator) => estimator.is_done(summary.counts(), alpha),
             Plan::Test(test) => test.is_done(summary.counts(), alpha),
             Plan::Normal(normal) => normal.is_done(&summary.values(), alpha),
+            Plan::Bernstein(bound) => bound.is_done(&summary.values(), alpha),
             Plan::BoundedMean { runs } | Plan::Quantile { runs, .. } => summary.runs() >= runs,
         }
     }
@@ -162,6 +166,10 @@ impl Rule {
                     normal.has_seen_enough(&values, alpha)
                         && requirement.verdict(normal.interval_at_any_time(&values, alpha))
                             != Verdict::Undecided
+                }
+                Plan::Bernstein(bound) => {
+                    requirement.verdict(bound.interval(&summary.values(), alpha))
+                        != Verdict::Undecided
                 }
                 _ => false,
             }
@@ -255,6 +263,9 @@ impl Rule {
                     Summary::Values(_) => normal.interval_at_any_time(&values, alpha),
                 };
                 (values.mean().max(range.lower).min(range.upper), interval)
+            }
+            Plan::Bernstein(bound) => {
+                (summary.values().mean(), bound.interval(&summary.values(), alpha))
             }
             Plan::BoundedMean { .. } => {
                 let values = summary.values();

@@ -46,11 +46,13 @@ pub enum Method {
     Ssp,
     /// The Bayes factor test.
     Bht,
+    /// The empirical Bernstein bound, for bounded values.
+    Bernstein,
 }
 
 impl Method {
     /// Every method.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Okamoto,
         Self::Adaptive,
         Self::ClopperPearson,
@@ -63,6 +65,7 @@ impl Method {
         Self::Sprt,
         Self::Ssp,
         Self::Bht,
+        Self::Bernstein,
     ];
 
     /// The name in JSON, such as `clopper-pearson`. `Display` gives the one on the command line.
@@ -84,6 +87,7 @@ impl Method {
             Self::Sprt => ("sprt", "SPRT"),
             Self::Ssp => ("ssp", "SSP"),
             Self::Bht => ("bht", "BHT"),
+            Self::Bernstein => ("bernstein", "Bernstein"),
         }
     }
 

@@ -90,6 +90,7 @@ fn skewed_rewards_are_covered() {
         (Reward::Sparse(0.02), settings(Method::ChowRobbins, 0.3, true), 0.08),
         (Reward::Spike(0.002), settings(Method::ChowRobbins, 0.4, true), 0.08),
         (Reward::Bounded, settings(Method::Hoeffding, 5.0, false), 0.01),
+        (Reward::Bounded, settings(Method::Bernstein, 5.0, false), 0.01),
         (Reward::Bounded, settings(Method::Dkw, 5.0, false), 0.01),
     ];
     for (reward, settings, allowed) in cases {

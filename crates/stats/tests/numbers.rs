@@ -1,9 +1,6 @@
 //! Intervals and critical values against 50-digit quadrature (mpmath) and closed forms.
 
-use jasmc_stats::{
-    Counts, batch_means, bonferroni, clopper_pearson, lag_one_autocorrelation, next_boundary,
-    ratio_of_sums, robbins, sidak, student_critical,
-};
+use jasmc_stats::{Counts, bonferroni, clopper_pearson, next_boundary, robbins, student_critical};
 use statrs::function::beta::ln_beta;
 
 #[track_caller]
@@ -92,22 +89,7 @@ fn boundaries_are_one_grid_about_a_percent_apart() {
 }
 
 #[test]
-fn batches_give_students_interval() {
-    let means = batch_means(&[1.0, 3.0], 0.95).unwrap();
-    assert_eq!(means.estimate, 2.0);
-    assert_near(means.interval.half_width(), 12.706204736174705, 1e-9);
-    let ratio = ratio_of_sums(&[(1.0, 1.0), (7.0, 3.0)], 0.95).unwrap();
-    assert_eq!(ratio.estimate, 2.0);
-    assert_near(ratio.interval.half_width(), 12.706204736174705 / 2.0, 1e-9);
-    assert_eq!(batch_means(&[1.0], 0.95), None);
-    assert_eq!(ratio_of_sums(&[(1.0, 0.0), (1.0, 0.0)], 0.95), None);
-    assert_near(lag_one_autocorrelation(&[1.0, -1.0, 1.0, -1.0]), -0.75, 1e-12);
-    assert_near(lag_one_autocorrelation(&[1e-300, 2e-300, 3e-300, 4e-300]), 0.25, 1e-12);
-}
-
-#[test]
 fn confidence_is_shared_out() {
     assert_near(bonferroni(0.95, 5), 0.99, 1e-15);
-    assert_near(sidak(0.81, 2), 0.9, 1e-15);
-    assert_eq!((bonferroni(0.95, 1), sidak(0.95, 0)), (0.95, 0.95));
+    assert_eq!(bonferroni(0.95, 1), 0.95);
 }

@@ -3,9 +3,11 @@
 //! Each stage makes fresh runs of one length and discards the first quarter of each. Runs are
 //! independent, so every bottom component gets its weight. In a chain that is small enough to
 //! explore, a run counts only once it is in a bottom component, and a second run from a far
-//! corner of that component must agree with it.
+//! corner of that component must agree with it. A pilot looks for rare states that the runs would
+//! miss, and where those matter, later stages split their runs.
 
 mod bottom;
+mod course;
 mod replication;
 mod stage;
 
@@ -15,25 +17,27 @@ use std::sync::Arc;
 use jasmc_network::{Network, Objective, Reward};
 
 use self::bottom::Bottoms;
-use self::replication::{Replicated, Replications};
+use self::course::{Check, Course, Doubt, StageResult};
+use self::replication::Replications;
 use self::stage::{Assessment, FEWEST_FOR_DRIFT, Size};
 use crate::combine::percent;
-use crate::estimator::{Estimation, Estimator, Failure};
+use crate::estimator::{Estimation, Estimator, Failure, Threshold};
 use crate::evidence::proved;
 use crate::initial::Valuation;
+use crate::plain::missed::{GROWTH_BETWEEN_PILOTS, Pilot, Splitter};
 use crate::range::value_range;
 use crate::sampler::Sampler;
-use crate::{Datum, Interval, Outcome, Quantity, Snapshot, Statistics, Status, Verdict};
+use crate::{
+    Datum, Interval, Outcome, Quantity, RunSettings, Snapshot, Statistics, Status, Verdict,
+};
 
+/// Enough runs for a variance and for the tests of drift, and a multiple of the kinds of probes.
 const FIRST_COUNT: u64 = 96;
-/// The least length of a run in a known bottom component.
-const LEAST_LENGTH: u64 = 512;
-/// A stage takes enough steps to meet the rarest transition this often, up to a limit.
-const RARE_SIGHTINGS: f64 = 20.0;
-const MOST_STEPS_FOR_RARE: f64 = (1u64 << 26) as f64;
-/// The steps of the first stage where nothing is known of the model, and its least length.
-const BLIND_STEPS: u64 = 1 << 22;
-const LEAST_BLIND_LENGTH: u64 = 4096;
+/// The steps of the first stage, which take some milliseconds, and its least length.
+const FIRST_STEPS: u64 = 1 << 21;
+const LEAST_LENGTH: u64 = 4096;
+/// The name of the course in a checkpoint.
+const KEPT: &str = "stages";
 
 /// Estimates a long-run average.
 pub struct LongRun {
@@ -43,13 +47,28 @@ pub struct LongRun {
     /// The bottom components below the state that was last asked for.
     explored: Option<(Valuation, Bottoms)>,
     too_large: bool,
+    /// Compiled for the first pilot.
+    splitter: Option<Splitter>,
+    pilots: u64,
+    /// The estimation that is not finished, with its start, its requirement and its settings.
+    paused: Option<((Option<Valuation>, Option<Threshold>, RunSettings), Course)>,
 }
 
 impl LongRun {
     /// `sampler` has the long-run average of `reward` as its only objective, and leaves no choice open.
     pub fn new(network: &Arc<Network>, reward: Reward, sampler: Sampler) -> Self {
         let too_large = !network.model_type.is_chain();
-        Self { network: network.clone(), reward, sampler, explored: None, too_large }
+        let (explored, splitter, pilots, paused) = Default::default();
+        Self {
+            network: network.clone(),
+            reward,
+            sampler,
+            explored,
+            too_large,
+            splitter,
+            pilots,
+            paused,
+        }
     }
 
     /// The bottom components that the request's runs can reach, if they can be found.
@@ -69,73 +88,176 @@ impl LongRun {
         range: Interval,
         estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
-        let mut outcome = blank(estimation);
-        let (mut size, mut last) = (first_size(bottoms, estimation), None);
-        let limit = estimation.settings.max_run_length.unwrap_or(u64::MAX);
-        size.length = size.length.min(limit);
-        for number in 0.. {
+        let Estimation { start, threshold, settings, executor, .. } = estimation;
+        let asked = (start.state().map(Vec::from), *threshold, settings.clone());
+        let may_keep = executor.has_premise() || !self.sampler.has_scheduler();
+        let mut course = match self.paused.take() {
+            Some((earlier, course)) if earlier == asked => course,
+            _ => self.begin(may_keep.then(|| executor.recall(KEPT)).flatten(), settings)?,
+        };
+        let keep = |course: &Course| {
+            let runs = course.runs + course.replicated.averages.runs();
+            may_keep.then(|| executor.keep_runs(KEPT, runs, course));
+        };
+        let mut left = estimation.budget.unwrap_or(u64::MAX);
+        while !course.is_finished {
             // A verdict may stop at any stage, so the stages share its risk.
-            let share = if estimation.threshold.is_some() {
-                1.0 / ((number + 1) * (number + 2)) as f64
-            } else {
-                1.0
-            };
-            let stage = estimation.branch_at("phase", number).with_risk_share(share);
-            let (seen, halted) = self.stage(size, bottoms, &stage)?;
-            outcome.runs += seen.averages.runs();
-            outcome.steps += seen.steps;
-            let assessment = Assessment::new(&seen, size.length, range, bottoms, &stage);
-            if halted {
-                outcome.status = Status::Interrupted;
-                last = last.or(assessment.filter(|it| it.size.count >= FEWEST_FOR_DRIFT));
+            let share =
+                threshold.map_or(1.0, |_| 1.0 / ((course.stage + 1) * (course.stage + 2)) as f64);
+            let stage = estimation.branch_at("stage", course.stage).with_risk_share(share);
+            let is_complete = self.stage(&mut course, bottoms, &stage, &mut left, keep)?
+                && self.assess(&mut course, bottoms, range, &stage)?;
+            keep(&course);
+            if !is_complete {
                 break;
             }
-            let assessment =
-                assessment.ok_or_else(|| Failure::fault("the long-run average is not a number"))?;
-            let (estimate, interval) = (assessment.estimate, assessment.interval);
-            outcome.history.extend(assessment.settled.then_some(Snapshot {
-                runs: outcome.runs,
-                estimate,
-                interval,
-            }));
-            let next = last.insert(assessment).next(&stage);
-            let Some(next) = next else { break };
-            if next.length > size.length && size.length == limit {
-                if estimation.settings.max_run_length_as_end {
-                    break;
-                }
-                return Err(Failure::fault(format!(
-                    "the long-run average needs runs of more than {limit} steps: raise --max-run-length"
-                )));
-            }
-            size = Size { length: next.length.min(limit), ..next };
         }
-        if let Some(assessment) = last {
-            report(&assessment, range, bottoms, estimation, &mut outcome);
-        }
+        let outcome = report(&course, range, bottoms, estimation);
+        self.paused = (!course.is_finished).then_some((asked, course));
         Ok(outcome)
     }
 
-    /// The replications of one stage, and whether time ran out.
+    /// The course that a checkpoint has `kept`, if it can be used, or else a new one.
+    fn begin(&mut self, kept: Option<Course>, settings: &RunSettings) -> Result<Course, Failure> {
+        if let Some(course) = kept {
+            match &course.shape {
+                Some(shape) if !shape.fits(self.splitter()?) => {}
+                _ => return Ok(course),
+            }
+        }
+        let count = settings.runs.unwrap_or(FIRST_COUNT);
+        let length = (FIRST_STEPS / count.max(FIRST_COUNT)).max(LEAST_LENGTH);
+        Ok(Course::new(Size {
+            count,
+            length: length.min(settings.max_run_length.unwrap_or(length)),
+        }))
+    }
+
+    fn splitter(&mut self) -> Result<&Splitter, Failure> {
+        let compile = || Splitter::beside(self.sampler.simulator());
+        let splitter = self.splitter.take().map_or_else(compile, Ok)?;
+        Ok(self.splitter.insert(splitter))
+    }
+
+    /// Makes the runs of the stage under way, while steps are `left`. Says whether all are made.
     fn stage(
-        &mut self,
-        size: Size,
+        &self,
+        course: &mut Course,
         bottoms: Option<&Bottoms>,
         estimation: &Estimation,
-    ) -> Result<(Replicated, bool), Failure> {
-        let Size { count, length } = size;
-        self.sampler.spend(count.saturating_mul(length));
-        self.sampler.tune_if_due(estimation)?;
+        left: &mut u64,
+        keep: impl Fn(&Course) + Sync,
+    ) -> Result<bool, Failure> {
+        let (Size { count, length }, first_run) = (course.size, course.replicated.averages.runs());
+        if first_run == count || length > *left {
+            return Ok(first_run == count);
+        }
         let only = bottoms.filter(|bottoms| bottoms.components.len() == 1);
-        let entrance = only.map(|bottoms| bottoms.entrance(&bottoms.components[0]));
-        let job =
-            Replications { sampler: &self.sampler, bottoms, entrance, estimation, count, length };
-        let folded =
-            estimation.executor.fold(&job, 0, Replicated::default(), |all, _, block| {
-                all.merge(&block);
-                ControlFlow::Continue(())
-            })?;
-        Ok((folded.accumulator, folded.halt.is_some()))
+        let job = Replications {
+            sampler: &self.sampler,
+            bottoms,
+            entrance: only.map(|bottoms| bottoms.entrance(&bottoms.components[0])),
+            splitting: self.splitter.as_ref().zip(course.shape.as_ref()),
+            estimation,
+            count,
+            length,
+        };
+        let (before, executor) = (course.replicated.clone(), &estimation.executor);
+        let last = before.steps.saturating_add(*left);
+        let folded = executor.fold(&job, first_run, before, |all, _, block| {
+            if block.overrun {
+                return ControlFlow::Break(());
+            }
+            all.merge(&block);
+            executor
+                .keep_now_and_then(|| keep(&Course { replicated: all.clone(), ..course.clone() }));
+            if all.steps >= last { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        course.replicated = folded.accumulator;
+        *left = last.saturating_sub(course.replicated.steps);
+        Ok(course.replicated.averages.runs() == count)
+    }
+
+    /// Judges the stage whose runs are made, and plans the next. False if time is up first.
+    fn assess(
+        &mut self,
+        course: &mut Course,
+        bottoms: Option<&Bottoms>,
+        range: Interval,
+        estimation: &Estimation,
+    ) -> Result<bool, Failure> {
+        let (size, is_split) = (course.size, course.shape.is_some());
+        let assessment =
+            Assessment::new(&course.replicated, size.length, range, bottoms, estimation);
+        let mut assessment =
+            assessment.ok_or_else(|| Failure::fault("the long-run average is not a number"))?;
+        if !self.check(course, &assessment, estimation)? {
+            return Ok(false);
+        }
+        let check = course.check.clone().unwrap_or_default();
+        assessment.interval = check.widen(assessment.interval).within(range);
+        let Assessment { estimate, interval, bias, .. } = assessment;
+        let mut doubt = course.doubt(&assessment, &self.network);
+        let next = match &doubt {
+            _ if course.shape.is_some() && !is_split => {
+                doubt = Some(Doubt::Unchecked);
+                Some(size)
+            }
+            Some(doubt) => doubt.is_worth_waiting(size).then(|| assessment.longer()),
+            None => assessment.next(estimation),
+        };
+        let replicated = std::mem::take(&mut course.replicated);
+        course.runs += replicated.averages.runs();
+        course.steps += replicated.steps;
+        course.history.extend(doubt.is_none().then_some(Snapshot {
+            runs: course.runs,
+            estimate,
+            interval,
+        }));
+        course.last = Some(StageResult { size, estimate, interval, bias, doubt, is_split });
+        let limit = estimation.settings.max_run_length.unwrap_or(u64::MAX);
+        let is_too_long =
+            next.is_some_and(|next| next.length > size.length && size.length == limit);
+        if is_too_long && !estimation.settings.max_run_length_as_end {
+            return Err(Failure::fault(format!(
+                "the long-run average needs runs of more than {limit} steps: raise --max-run-length"
+            )));
+        }
+        course.is_finished = next.is_none() || is_too_long;
+        course.size = next.map_or(size, |next| Size { length: next.length.min(limit), ..next });
+        course.stage += 1;
+        Ok(true)
+    }
+
+    /// Has a pilot look for what the stage would miss, if one is due. False if time is up first.
+    fn check(
+        &mut self,
+        course: &mut Course,
+        assessment: &Assessment,
+        estimation: &Estimation,
+    ) -> Result<bool, Failure> {
+        let stage = &course.replicated;
+        let is_due = course.check.as_ref().is_none_or(|check| {
+            check.lasting.is_some() || check.doubt.is_some() || stage.steps / GROWTH_BETWEEN_PILOTS >= check.steps
+        });
+        if !is_due {
+            return Ok(true);
+        } else if stage.last_states.is_empty() {
+            course.check = Some(Check::default());
+            return Ok(true);
+        }
+        let (seen, earlier) = (Check::seen(assessment, stage), self.pilots);
+        self.pilots += u64::from(course.stage == 0);
+        let mut pilot = Pilot::new(self.splitter()?, &seen, earlier, estimation);
+        let Some(mut findings) = pilot.look()? else { return Ok(false) };
+        let mut check = Check::new(&findings, assessment, stage, course.shape.is_some());
+        if course.shape.is_none() && check.asks_for_splitting(assessment.wanted) {
+            let Some(shape) = pilot.complete(&mut findings)? else { return Ok(false) };
+            course.shape = Some(shape);
+        }
+        check.margin = if course.shape.is_some() { [0.0; 2] } else { check.margin };
+        course.check = Some(check);
+        Ok(true)
     }
 }
 
@@ -176,17 +298,6 @@ pub(crate) fn refuse_misfit(estimation: &Estimation) -> Result<(), Failure> {
     }
 }
 
-fn first_size(bottoms: Option<&Bottoms>, estimation: &Estimation) -> Size {
-    let count = estimation.settings.runs.unwrap_or(FIRST_COUNT);
-    let (steps, least) = match bottoms {
-        Some(bottoms) => {
-            ((RARE_SIGHTINGS / bottoms.rarest).min(MOST_STEPS_FOR_RARE) as u64, LEAST_LENGTH)
-        }
-        None => (BLIND_STEPS, LEAST_BLIND_LENGTH),
-    };
-    Size { count, length: (steps / count.max(FIRST_COUNT)).max(least) }
-}
-
 fn blank(estimation: &Estimation) -> Outcome {
     Outcome {
         quantity: Quantity::Value,
@@ -198,15 +309,28 @@ fn blank(estimation: &Estimation) -> Outcome {
 }
 
 fn report(
-    assessment: &Assessment,
+    course: &Course,
     range: Interval,
     bottoms: Option<&Bottoms>,
     estimation: &Estimation,
-    outcome: &mut Outcome,
-) {
-    let Size { count, length } = assessment.size;
-    let interval = if assessment.settled { assessment.interval } else { range };
-    outcome.estimate = Some(assessment.estimate);
+) -> Outcome {
+    let unfinished = &course.replicated;
+    let mut outcome = Outcome {
+        status: if course.is_finished { Status::Done } else { Status::Interrupted },
+        runs: course.runs + unfinished.averages.runs(),
+        steps: course.steps + unfinished.steps,
+        history: course.history.clone(),
+        ..blank(estimation)
+    };
+    let first = || {
+        let estimate = Some(unfinished.averages.mean()).filter(|mean| !mean.is_nan())?;
+        let (size, doubt) = (course.size, Some(Doubt::Unchecked));
+        Some(StageResult { size, estimate, interval: range, bias: 0.0, doubt, is_split: false })
+    };
+    let Some(last) = course.last.clone().or_else(first) else { return outcome };
+    let (Size { count, length }, interval) =
+        (last.size, last.doubt.as_ref().map_or(last.interval, |_| range));
+    outcome.estimate = Some(range.clamp(last.estimate));
     outcome.interval = Some(interval);
     outcome.verdict = estimation.threshold.map(|threshold| threshold.verdict(interval));
     outcome.statement = format!(
@@ -215,23 +339,20 @@ fn report(
          enough to forget their start.",
         percent(outcome.confidence)
     );
-    if !assessment.settled {
-        let warning = "The runs had not yet forgotten their start, so the estimate may be far off. \
-                       The interval is only the range of the reward.";
-        outcome.warnings.push(warning.to_owned());
-    } else if count < FEWEST_FOR_DRIFT {
+    outcome.warnings.extend(last.doubt.as_ref().map(Doubt::warning));
+    outcome.warnings.extend(course.check.as_ref().and_then(|check| check.warning.clone()));
+    if count < FEWEST_FOR_DRIFT {
         outcome.warnings.push("So few runs cannot show whether they are long enough.".to_owned());
     }
-    outcome.add_detail("Run length", Datum::Count(length));
-    match bottoms {
-        Some(bottoms) => {
-            outcome.add_detail("Bottom components", Datum::Count(bottoms.components.len() as u64))
-        }
-        None => outcome.notes.push(
-            "The model was not explored, so a change of behaviour that takes much longer than \
-             these runs would go unnoticed."
-                .to_owned(),
-        ),
+    if last.is_split {
+        let note = "States that are too rare for plain runs matter to the average. So each run was \
+                    split where it came to rare states, and its copies were weighted.";
+        outcome.notes.push(note.to_owned());
     }
-    outcome.add_diagnostic("Allowance for bias", Datum::Number(assessment.bias));
+    outcome.add_detail("Run length", Datum::Count(length));
+    if let Some(bottoms) = bottoms {
+        outcome.add_detail("Bottom components", Datum::Count(bottoms.components.len() as u64));
+    }
+    outcome.add_diagnostic("Allowance for bias", Datum::Number(last.bias));
+    outcome
 }

@@ -2,6 +2,8 @@
 
 use jasmc_stats::{Question, Rule, Settings, Values};
 
+use serde::{Deserialize, Serialize};
+
 use super::bottom::Bottoms;
 use super::replication::Replicated;
 use crate::Interval;
@@ -14,6 +16,9 @@ const HARMLESS: f64 = 0.01;
 /// The share of the largest difference that is added to the interval for bias. A bias that falls
 /// as 1 / length is at most a fifth of the drift.
 const BIAS_SHARE: f64 = 0.25;
+/// The same while a variable still rises or falls. As in a random walk, the bias may then fall only
+/// as 1 / √length, and is 4/3 of the drift. The drift is taken two standard errors larger.
+const SLOW_BIAS_SHARE: f64 = 4.0 / 3.0;
 /// Fewer replications can show no drift.
 pub(super) const FEWEST_FOR_DRIFT: u64 = 16;
 /// A variance says little if fewer replications than this varied at all.
@@ -25,7 +30,7 @@ const LEAST_FLAT_LENGTH: f64 = 2048.0;
 const MOST_GROWTH: f64 = 16.0;
 
 /// The size of a stage.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Size {
     pub(super) count: u64,
     pub(super) length: u64,
@@ -48,7 +53,9 @@ pub(super) struct Assessment {
     /// Whether runs differ far more than the parts of one run, so that length cannot help.
     split: bool,
     /// The half-width that is wanted.
-    wanted: f64,
+    pub(super) wanted: f64,
+    /// The half-width that chance alone gives.
+    pub(super) noise: f64,
 }
 
 impl Assessment {
@@ -80,6 +87,8 @@ impl Assessment {
         };
         let settled = count < FEWEST_FOR_DRIFT || seen.unsteady == 0 && !differences().any(is_real);
         let bias = BIAS_SHARE * differences().fold(0.0, |most, it| it.mean().abs().max(most));
+        let slow = SLOW_BIAS_SHARE * (seen.drift.mean().abs() + 2.0 * seen.drift.standard_error());
+        let bias = if seen.drifting().next().is_some() { bias.max(slow) } else { bias };
 
         let flat = seen.varied < FEWEST_VARIED.min(count / 2);
         let scale = match bottoms {
@@ -113,14 +122,17 @@ impl Assessment {
             flat,
             split,
             wanted,
+            noise: if flat { 0.0 } else { noise.half_width() },
         })
     }
 
-    /// The size of the next stage, or `None` if this one will do.
+    /// The size of the next stage, where this one's runs were too short.
+    pub(super) fn longer(&self) -> Size {
+        self.grown(1.0, 4.0)
+    }
+
+    /// The size of the next stage, or `None` if this one will do. Its runs are long enough.
     pub(super) fn next(&self, estimation: &Estimation) -> Option<Size> {
-        if !self.settled {
-            return Some(self.grown(1.0, 4.0));
-        }
         if estimation.settings.runs.is_some() {
             return None;
         }

@@ -4,7 +4,7 @@
 /// share few runs, and a kill loses little.
 const STEPS_IN_BLOCK: u64 = 1 << 22;
 /// What starting a run and recording its value cost, in steps.
-const STEPS_FOR_RUN: u64 = 4;
+pub(super) const STEPS_FOR_RUN: u64 = 4;
 /// The size while nothing is known of the runs.
 const FIRST_SIZE: u64 = 1 << 16;
 /// Blocks grow so that there are no more than this many while the runs double. That bounds the

@@ -84,6 +84,7 @@ impl Group {
             .then(|| estimation.clone().with_time_share(SHARED_TIME));
         let mut left = estimation.budget.unwrap_or(u64::MAX);
         loop {
+            inquiry.attend(&mut self.members[own].measure, estimation, &mut left)?;
             if inquiry.is_finished() || left == 0 || estimation.executor.halted().is_some() {
                 break;
             }
@@ -98,7 +99,7 @@ impl Group {
                 Err(failure) => return Err(failure),
             }
         }
-        let outcome = inquiry.conclude(&self.members[own].measure.objective, estimation);
+        let outcome = inquiry.conclude(&self.members[own].measure, estimation);
         self.members[own].inquiry = (outcome.status == Status::Interrupted).then_some(inquiry);
         Ok(outcome)
     }

@@ -1,8 +1,10 @@
 //! Plain Monte Carlo simulation: independent runs, until a stopping rule is met.
 
 mod batch;
+mod check;
 mod group;
 mod inquiry;
+pub(crate) mod missed;
 mod sampling;
 
 use std::cell::RefCell;
@@ -29,7 +31,8 @@ pub struct Plain {
 impl Plain {
     /// `sampler` has `objective` as its only one, and leaves no choice open.
     pub fn new(network: &Arc<Network>, objective: &Objective, sampler: Sampler) -> Self {
-        let group = Group::alone(network, Measure::new(network, objective), sampler);
+        let measure = Measure::new(network, objective, Some(sampler.simulator().clone()));
+        let group = Group::alone(network, measure, sampler);
         Self { group: Rc::new(RefCell::new(group)), member: 0 }
     }
 }
@@ -51,7 +54,7 @@ pub(crate) fn share(
 ) -> Vec<Box<dyn Estimator>> {
     let count = sharers.len();
     let members = sharers.into_iter().map(|Sharer { objective, threshold, executor }| {
-        Member::new(Measure::new(network, objective), Some((threshold, executor)))
+        Member::new(Measure::new(network, objective, None), Some((threshold, executor)))
     });
     let group = Rc::new(RefCell::new(Group::sharing(network, members.collect(), settings)));
     (0..count).map(|member| Box::new(Plain { group: group.clone(), member }) as _).collect()

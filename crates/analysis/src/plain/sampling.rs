@@ -28,7 +28,7 @@ const RUNS_IN_BUDGET: u64 = 64;
 pub(super) struct Pace {
     /// The members of the group for whose objectives the model is compiled.
     pub members: Vec<usize>,
-    /// The steps since it was.
+    /// The work since it was, in steps.
     pub steps: u64,
     /// The mean length of a run, once that is measured.
     pub length: Option<u64>,
@@ -85,7 +85,7 @@ impl Sampling<'_> {
         let progress = self.inquiries.iter().map(|inquiry| inquiry.progress.clone()).collect();
         let stage =
             Stage { progress, pace: self.pace.clone(), overrun: false, forecast: (0, None) };
-        let is_worth_keeping = |stage: &Stage| stage.progress[0].steps() >= STEPS_WORTH_COMPILING;
+        let is_worth_keeping = |stage: &Stage| stage.progress[0].tallies.iter().any(|tally| tally.work() >= STEPS_WORTH_COMPILING);
         let first_run = self.inquiries[0].progress.next_run();
         let folded = executor.fold(self, first_run, stage, |stage, runs, block| {
             self.fold(stage, runs, block)?;
@@ -108,7 +108,8 @@ impl Sampling<'_> {
             stage.overrun = true;
             return ControlFlow::Break(());
         }
-        stage.pace.steps += steps;
+        let work = steps + batch::STEPS_FOR_RUN * (runs.end - runs.start);
+        stage.pace.steps += work;
         let deterministic = runs.start == 0 && !drew && self.estimation.start.state().is_some();
         let mut summaries = block.summaries.iter();
         for (inquiry, progress) in self.inquiries.iter().zip(&mut stage.progress) {
@@ -120,7 +121,7 @@ impl Sampling<'_> {
                 }
             }
         }
-        if stage.pace.steps % STEPS_BETWEEN_REPORTS < steps {
+        if stage.pace.steps % STEPS_BETWEEN_REPORTS < work {
             self.report_progress(stage);
         }
         let (own, spent) = (&stage.progress[0], stage.pace.steps - self.pace.steps);
@@ -131,6 +132,7 @@ impl Sampling<'_> {
         let open = stage.progress.iter().filter(|it| !it.is_finished()).count();
         let thinned = open < stage.pace.members.len() && stage.pace.steps >= STEPS_WORTH_COMPILING;
         let pause = own.is_finished()
+            || self.inquiries[0].needs_check(own)
             || self.sampler.is_due_after(spent)
             || spent >= self.left
             || measured

@@ -5,5 +5,7 @@ mod estimates;
 mod filters;
 mod initial;
 mod long_run;
+mod missed;
 mod requirements;
+mod stiff;
 mod timed;

@@ -144,6 +144,11 @@ impl Runner {
         }
     }
 
+    /// Brings the weights in the state up to date, after a tilt's factors have changed.
+    pub fn weigh_again(&mut self) {
+        self.machine.refresh();
+    }
+
     /// Answers [`Pause::Choice`].
     #[inline]
     pub fn choose(&mut self, transition: u64) {

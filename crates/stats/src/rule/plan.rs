@@ -1,6 +1,7 @@
 //! Choosing a method for a question, or refusing the one that was asked for.
 
 use crate::band::{plan_mean, plan_runs};
+use crate::bernstein::Bernstein;
 use crate::hypothesis::Test;
 use crate::normal::Normal;
 use crate::probability::{End, Estimator};
@@ -13,6 +14,7 @@ pub enum Plan {
     Estimate(Estimator),
     Test(Test),
     Normal(Normal),
+    Bernstein(Bernstein),
     /// Hoeffding or DKW for a mean.
     BoundedMean {
         runs: u64,
@@ -89,7 +91,7 @@ fn for_probability(
     let prior = settings.prior.unwrap_or_default();
     let estimator = match target.method {
         Method::Sprt | Method::Ssp | Method::Bht => return for_test(target, settings, question),
-        Method::ChowRobbins => return for_mean(target, Interval::UNIT),
+        Method::ChowRobbins | Method::Bernstein => return for_mean(target, Interval::UNIT),
         // For values of 0 and 1 the three bounds are the same.
         Method::Okamoto | Method::Hoeffding | Method::Dkw => Estimator::okamoto(target)?,
         Method::Adaptive => Estimator::adaptive(target)?,
@@ -151,6 +153,8 @@ fn for_test(
 fn for_mean(target: &mut Target, range: Interval) -> Result<Plan, Refusal> {
     match target.method {
         Method::ChowRobbins => Ok(Plan::Normal(Normal { end: End::new(target)?, range, weighted: false })),
+        Method::Bernstein if range.half_width().is_finite() => Ok(Plan::Bernstein(Bernstein { end: End::new(target)?, range })),
+        Method::Bernstein => Err(target.method.misfit("needs a lower and an upper bound on every run's value, and none is known: use ChowRobbins or DKW")),
         Method::Hoeffding | Method::Dkw => Ok(Plan::BoundedMean { runs: plan_mean(target, range)? }),
         method => Err(method.misfit("needs runs that succeed or fail: for an expected value use ChowRobbins, Hoeffding or DKW")),
     }
