@@ -49,8 +49,6 @@ pub(super) struct Bottoms {
     /// For each state.
     component_of: Vec<Option<u32>>,
     pub(super) components: Vec<Component>,
-    /// The least probability of a transition inside a component whose members earn differently.
-    pub(super) rarest: f64,
 }
 
 impl Bottoms {
@@ -76,7 +74,7 @@ impl Bottoms {
             let steps = if network.model_type.is_timed() { model.exit_rate(choice) } else { 1.0 };
             model.reward_rate(choice) + steps * (gain - loss)
         };
-        let (mut component_of, mut rarest) = (vec![None; model.state_count()], 1.0);
+        let mut component_of = vec![None; model.state_count()];
         let mut components = Vec::new();
         for members in Components::of_model(model, &[root], |_| true).iter() {
             let number = Some(components.len() as u32);
@@ -92,12 +90,9 @@ impl Bottoms {
             let [poorest, richest] = [members[0], members[members.len() - 1]].map(|end| {
                 (rate(&end), members.iter().filter(|&it| rate(it) == rate(&end)).count())
             });
-            if poorest.0 < richest.0 {
-                rarest = transitions.fold(rarest, |least, (_, probability)| probability.min(least));
-            }
             components.push(Component { members, poorest, richest });
         }
-        Some(Self { product, states: space.states().clone(), component_of, components, rarest })
+        Some(Self { product, states: space.states().clone(), component_of, components })
     }
 
     /// Holds the long-run average of every run.

@@ -114,7 +114,12 @@ impl Check {
         }
     }
 
-    pub fn new(findings: &Findings, assessment: &Assessment, stage: &Replicated, is_split: bool) -> Self {
+    pub fn new(
+        findings: &Findings,
+        assessment: &Assessment,
+        stage: &Replicated,
+        is_split: bool,
+    ) -> Self {
         let margin = findings.missed.map(|missed| MARGIN_FOR_MISSED * missed.max(0.0));
         let doubt = findings.is_unbounded.then_some(Doubt::Unbounded);
         let mut check =
@@ -133,7 +138,8 @@ impl Check {
                 (likeliest, check.doubt) = (chance, Some(Doubt::Lasting { chance, average }));
             }
         }
-        let bearable = LONGEST_SPLIT_EPISODE.0.max(assessment.size.length / LONGEST_SPLIT_EPISODE.1);
+        let bearable =
+            LONGEST_SPLIT_EPISODE.0.max(assessment.size.length / LONGEST_SPLIT_EPISODE.1);
         if check.asks_for_splitting(assessment.wanted) && findings.longest > bearable && !is_split {
             check.doubt = Some(Doubt::Unsettled);
         }

@@ -238,7 +238,9 @@ impl LongRun {
     ) -> Result<bool, Failure> {
         let stage = &course.replicated;
         let is_due = course.check.as_ref().is_none_or(|check| {
-            check.lasting.is_some() || check.doubt.is_some() || stage.steps / GROWTH_BETWEEN_PILOTS >= check.steps
+            check.lasting.is_some()
+                || check.doubt.is_some()
+                || stage.steps / GROWTH_BETWEEN_PILOTS >= check.steps
         });
         if !is_due {
             return Ok(true);

@@ -223,7 +223,8 @@ impl SplitRuns {
                     totals.values.merge(&block.values);
                     (totals.far, totals.steps) =
                         (totals.far + block.far, totals.steps + block.steps);
-                    totals.is_done = (self.is_believed(totals, splitter) || self.rule.final_runs().is_some())
+                    totals.is_done = (self.is_believed(totals, splitter)
+                        || self.rule.final_runs().is_some())
                         && self.rule.is_done(&totals.values.clone().into());
                     executor.keep_now_and_then(|| _ = keep(totals));
                     let is_over = totals.is_done || totals.steps >= last;

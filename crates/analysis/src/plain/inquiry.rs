@@ -272,8 +272,7 @@ impl Inquiry {
             Settings { method: Some(Method::Bernstein), ..rules::statistics(settings) };
         let rule = rules::rule(&statistics, Question::mean(range), estimation.threshold)?;
         let runs = tally.summary.runs();
-        let most =
-            (SOUNDNESS_MAY_COST.0 * runs).max(SOUNDNESS_MAY_COST.1 / (tally.work() / runs));
+        let most = (SOUNDNESS_MAY_COST.0 * runs).max(SOUNDNESS_MAY_COST.1 / (tally.work() / runs));
         if rule.expected_runs(&tally.summary).is_some_and(|needed| needed <= most) {
             self.progress.tallies[0].done = rule.is_done(&tally.summary);
             self.rules[0] = rule;
@@ -285,7 +284,14 @@ impl Inquiry {
     fn check(&mut self, measure: &mut Measure, estimation: &Estimation) -> Result<u64, Failure> {
         let Some(values) = self.approximate(&self.progress) else { return Ok(0) };
         let (rule, range, tally) = (&self.rules[0], self.range.interval, &self.progress.tallies[0]);
-        let checking = Checking { rule, values, steps: tally.steps, work: tally.work(), range, earlier: measure.pilots };
+        let checking = Checking {
+            rule,
+            values,
+            steps: tally.steps,
+            work: tally.work(),
+            range,
+            earlier: measure.pilots,
+        };
         measure.pilots += 1;
         let found = checking.run(measure.splitter(&estimation.settings)?, estimation)?;
         let Some((consequence, work)) = found else { return Ok(0) };

@@ -85,7 +85,9 @@ impl Sampling<'_> {
         let progress = self.inquiries.iter().map(|inquiry| inquiry.progress.clone()).collect();
         let stage =
             Stage { progress, pace: self.pace.clone(), overrun: false, forecast: (0, None) };
-        let is_worth_keeping = |stage: &Stage| stage.progress[0].tallies.iter().any(|tally| tally.work() >= STEPS_WORTH_COMPILING);
+        let is_worth_keeping = |stage: &Stage| {
+            stage.progress[0].tallies.iter().any(|tally| tally.work() >= STEPS_WORTH_COMPILING)
+        };
         let first_run = self.inquiries[0].progress.next_run();
         let folded = executor.fold(self, first_run, stage, |stage, runs, block| {
             self.fold(stage, runs, block)?;
