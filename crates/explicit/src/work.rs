@@ -5,6 +5,9 @@ const OPERATIONS_PER_STEP: u64 = 4;
 /// The operations between two calls of the halt callback: about a millisecond.
 const OPERATIONS_PER_POLL: u64 = 1 << 18;
 
+/// Enough for a fill-in of ten million entries, which takes minutes to compute.
+const DEFAULT_MEMORY: usize = 400 << 20;
+
 /// The budget is spent, or the caller has asked to stop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Halted;
@@ -16,18 +19,35 @@ pub struct Work<'a> {
     next_poll: u64,
     halt: Option<&'a dyn Fn() -> bool>,
     is_halted: bool,
+    memory: usize,
 }
 
 impl<'a> Work<'a> {
     /// Allows about so many steps, or any number.
     pub fn new(steps: Option<u64>) -> Self {
         let limit = steps.map_or(u64::MAX, |steps| steps.saturating_mul(OPERATIONS_PER_STEP));
-        Self { operations: 0, limit, next_poll: 0, halt: None, is_halted: false }
+        Self {
+            operations: 0,
+            limit,
+            next_poll: 0,
+            halt: None,
+            is_halted: false,
+            memory: DEFAULT_MEMORY,
+        }
     }
 
     /// Also stops once `halt` returns true. It is called about once in a millisecond.
     pub fn with_halt(self, halt: &'a dyn Fn() -> bool) -> Self {
         Self { halt: Some(halt), ..self }
+    }
+
+    /// Sets the bytes that solvers may take for what only makes them quicker, such as elimination.
+    pub fn allow_memory(&mut self, bytes: usize) {
+        self.memory = bytes;
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.memory
     }
 
     /// The steps spent so far.

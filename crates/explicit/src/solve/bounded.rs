@@ -1,9 +1,10 @@
 //! Measures with a limit on a clock, as phases of a backward recursion.
 
 use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
+use super::long_horizon::LongHorizon;
 use super::number::{Pair, greatest_finite, widen};
+use super::poisson::Steps;
 use super::rewards::gain_and_loss;
-use super::squaring::Powers;
 use super::unbounded::FINEST_TOLERANCE;
 use super::values::Values;
 use super::window::Window;
@@ -182,13 +183,18 @@ impl Bounded<'_> {
                     && recursion.advancing().len() == nodes.len()
                 {
                     let plain = |state, rows: &mut NodeRows| describe(false, state, rows);
-                    let powers = Powers {
+                    let horizon = LongHorizon {
                         bounded: self,
                         recursion: &recursion,
                         nodes: &nodes,
                         plain: &plain,
                     };
-                    if powers.try_steps(left, window.current(), &mut error, work)? {
+                    if horizon.try_steps(
+                        Steps::Exactly(left),
+                        window.current(),
+                        &mut error,
+                        work,
+                    )? {
                         left = 0;
                     }
                 }

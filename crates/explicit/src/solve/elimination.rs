@@ -14,8 +14,8 @@ use super::number::{Number, ROUNDOFF};
 use crate::graph::{NONE, System};
 use crate::work::{Halted, Work};
 
-/// The entries that elimination may hold beyond twice those of the system: about 400 MB.
-const MAX_FILL: usize = 10_000_000;
+/// The bytes of the lists for one node, without their entries.
+const NODE_BYTES: usize = 200;
 /// The operations of the bookkeeping for one node.
 const NODE_COST: usize = 100;
 
@@ -82,8 +82,13 @@ impl<N: Number> Factors<N> {
         if work.operations().saturating_add((NODE_COST * count) as u64) > limit {
             return Err(Failure::TooSlow);
         }
+        // Lists that grow have about half as much room again.
+        let entry_bytes = 3 * (size_of::<(u32, N)>() + size_of::<u32>()) / 2;
+        let most_entries = work.memory().saturating_sub(count * NODE_BYTES) / entry_bytes;
+        if policy.iter().map(|&row| system.targets(row).len()).sum::<usize>() > most_entries {
+            return Err(Failure::TooLarge);
+        }
         let mut rest = Remainder::new(system, policy, hub);
-        let most_entries = 2 * rest.entries + MAX_FILL;
         let mut queue: BinaryHeap<_> = system.nodes().map(|n| Reverse((rest.cost(n), n))).collect();
         let mut queued: Vec<usize> = system.nodes().map(|node| rest.cost(node)).collect();
         let (mut pivots, mut roundings) = (Vec::with_capacity(count), 0);

@@ -3,7 +3,7 @@
 
 use super::gain_problem::GainProblem;
 use super::layers::Stop;
-use super::number::{Pair, add_outwards};
+use super::number::{Pair, UNKNOWN, add_outwards, greatest_finite};
 use super::rewards::gain_and_loss;
 use super::unbounded::{FINEST_TOLERANCE, Unbounded};
 use super::values::Values;
@@ -30,6 +30,10 @@ struct Gains {
     leaders: Vec<u32>,
     /// Whether a state is in an end component that cannot be left.
     is_final: Vec<bool>,
+    /// For each state a member of its component, or `NONE` if the roots do not reach it.
+    components: Vec<u32>,
+    /// Whether the end components and the frontier differ in their bounds.
+    differ: bool,
     /// Holds all gains, and the frontier if it is reached.
     range: Pair,
     /// The least finite lower bound among those, or 0.
@@ -38,6 +42,7 @@ struct Gains {
 
 impl Gains {
     fn include(&mut self, [lower, upper]: Pair) {
+        self.differ |= self.range[0] <= self.range[1] && self.range != [lower, upper];
         self.range = [self.range[0].min(lower), self.range[1].max(upper)];
         self.least =
             [lower, upper].into_iter().filter(|bound| bound.is_finite()).fold(self.least, f64::min);
@@ -58,6 +63,15 @@ impl LongRun<'_> {
                 return Ok((Values { is_finished: false, ..values }, 0.0));
             }
         };
+        let is_reached = |state: usize| gains.components[state] != NONE;
+        if !gains.differ {
+            let bounds = |state| if is_reached(state) { gains.range } else { UNKNOWN };
+            let bounds = (0..model.state_count()).map(bounds).collect();
+            return Ok((
+                Values { bounds, ..gains.values },
+                greatest_finite(gains.range.into_iter()),
+            ));
+        }
         let shifted =
             |pair: Pair| add_outwards(pair, [-gains.least; 2]).map(|bound| bound.max(0.0));
         let forever = &|state: State| shifted(gains.values.bounds[state as usize]);
@@ -73,17 +87,10 @@ impl LongRun<'_> {
             Unbounded { model, optimum, roots, given, reward, forever, precision }.solve(work);
         let size = roots.iter().map(|&root| values.bounds[root as usize][0]).fold(0.0, f64::max)
             - gains.least;
-        let mut is_solved = vec![false; model.state_count()];
-        let reached = Components::of_model(model, roots, |_| true);
-        reached.nodes().iter().for_each(|&state| is_solved[state as usize] = true);
-        for (pair, is_solved) in values.bounds.iter_mut().zip(is_solved) {
+        for (state, pair) in values.bounds.iter_mut().enumerate() {
             let [lower, upper] = add_outwards(*pair, [gains.least; 2]);
             let lower = if gains.range[0] == f64::NEG_INFINITY { gains.range[0] } else { lower };
-            *pair = if is_solved {
-                [lower, upper.min(gains.range[1])]
-            } else {
-                [f64::NEG_INFINITY, f64::INFINITY]
-            };
+            *pair = if is_reached(state) { [lower, upper.min(gains.range[1])] } else { UNKNOWN };
         }
         self.choose_within(&gains, &mut values);
         values.is_finished &= gains.values.is_finished;
@@ -116,6 +123,8 @@ impl LongRun<'_> {
             is_final: vec![false; count],
             range: [f64::INFINITY, f64::NEG_INFINITY],
             least: 0.0,
+            components: Vec::new(),
+            differ: false,
         };
         work.spend(4 * (count + model.transition_count()))?;
         let (mut nodes, mut components) = (vec![NONE; count], vec![NONE; count]);
@@ -147,7 +156,7 @@ impl LongRun<'_> {
                 }
             }
         }
-        Ok(gains)
+        Ok(Gains { components, ..gains })
     }
 
     fn solve_end_component(

@@ -7,6 +7,7 @@
 mod bounded;
 mod component;
 mod elimination;
+mod extrapolation;
 mod gain;
 mod gain_iteration;
 mod gain_policy;
@@ -14,6 +15,7 @@ mod gain_problem;
 mod iteration;
 mod layers;
 mod limits;
+mod long_horizon;
 mod long_run;
 mod number;
 mod poisson;

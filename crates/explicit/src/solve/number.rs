@@ -6,6 +6,9 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 /// A lower and an upper bound.
 pub(super) type Pair = [f64; 2];
 
+/// The bounds that say nothing.
+pub(super) const UNKNOWN: Pair = [f64::NEG_INFINITY, f64::INFINITY];
+
 /// A bound on the relative error of one operation on `f64`, with room for second-order terms.
 pub(super) const ROUNDOFF: f64 = 0.51 * f64::EPSILON;
 /// Below this a lower bound becomes 0, and a positive upper bound does not fall. What underflows

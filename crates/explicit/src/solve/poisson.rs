@@ -42,3 +42,23 @@ impl Poisson {
         self.first + self.weights.len() as u64 - 1
     }
 }
+
+/// How many steps are taken.
+#[derive(Clone, Copy)]
+pub(super) enum Steps {
+    Exactly(u64),
+    /// A Poisson number, of whose distribution `tail` may be left out.
+    Poisson {
+        mean: f64,
+        tail: f64,
+    },
+}
+
+impl Steps {
+    pub fn mean(self) -> f64 {
+        match self {
+            Self::Exactly(count) => count as f64,
+            Self::Poisson { mean, .. } => mean,
+        }
+    }
+}

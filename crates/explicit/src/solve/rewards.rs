@@ -1,6 +1,6 @@
 //! Unbounded sums of rewards of either sign, reduced to sums of rewards that are not negative.
 
-use super::number::{Pair, ROUNDOFF, add_outwards, negate};
+use super::number::{Pair, ROUNDOFF, UNKNOWN, add_outwards, negate};
 use super::unbounded::Unbounded;
 use super::values::Values;
 use crate::model::{SparseModel, State};
@@ -8,7 +8,6 @@ use crate::query::{Optimum, SolveError};
 use crate::work::Work;
 
 const INFINITE: Pair = [f64::INFINITY; 2];
-const UNKNOWN: Pair = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// What a choice is expected to gain and to lose, by its transitions and in its sojourn.
 #[inline]

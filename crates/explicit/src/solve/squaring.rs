@@ -3,27 +3,28 @@
 //! No entry is negative, so a squaring at most doubles the relative error. Where that would leave
 //! too few digits, twice as many are used.
 
-use super::bounded::{Bounded, Error};
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
 use super::number::{DoubleDouble, Number, Pair, ROUNDOFF};
-use super::window::Window;
+use super::poisson::Steps;
 use crate::work::{Halted, Work};
 
-/// The matrices of more nodes take more than 100 MB.
-const MAX_NODES: usize = 2000;
+/// The bytes for each entry: five matrices at once, in twice the digits.
+const ENTRY_BYTES: f64 = 80.0;
 /// Smaller entries are raised to this, so that no product is subnormal and 0 stays exact.
 const FLOOR: f64 = 1e-140;
 /// About the number of products that the first matrix for a stretch of time takes.
 const SERIES_TERMS: f64 = 30.0;
 
-/// A phase of a recursion that may be a small chain.
-pub(super) struct Powers<'a> {
-    pub bounded: &'a Bounded<'a>,
-    pub recursion: &'a Recursion,
-    /// The nodes of the recursion.
-    pub nodes: &'a [u32],
-    /// Its rows without their rewards.
-    pub plain: &'a dyn Fn(u32, &mut NodeRows),
+/// Products in dense rows are this much quicker than those in sparse ones.
+const PRODUCTS_PER_OPERATION: usize = 4;
+
+/// A plan to take some steps by squaring.
+pub(super) struct Squaring {
+    steps: Steps,
+    /// The exponent. A time is cut into so many pieces, each of which expects at most one jump.
+    count: f64,
+    is_double: bool,
+    /// In operations. Infinite if the matrix is too large.
+    pub cost: f64,
 }
 
 /// An affine map on the values of the advancing nodes. Each row has an entry for each node, then
@@ -35,6 +36,17 @@ struct AffineMap<N> {
 }
 
 impl<N: Number> AffineMap<N> {
+    /// Rows are made to add up to 1 in the precision of `N`, since their errors would multiply.
+    fn new(columns: &[Vec<f64>], leaks: &[Pair], constants: &[Pair]) -> Self {
+        let mut entries = Vec::new();
+        for (index, (leak, constant)) in leaks.iter().zip(constants).enumerate() {
+            let row = columns.iter().map(|column| N::new(column[index]));
+            let total = row.clone().fold(N::new(leak[0]), |sum, entry| sum + entry);
+            entries.extend(row.chain(constant.map(finite)).map(|entry| floored(entry / total)));
+        }
+        Self { size: columns.len(), entries }
+    }
+
     fn rows(&self) -> impl Iterator<Item = &[N]> {
         self.entries.chunks_exact(self.size + 2)
     }
@@ -57,7 +69,7 @@ impl<N: Number> AffineMap<N> {
                 }
             }
             entries[start..].iter_mut().for_each(|entry| *entry = floored(*entry));
-            work.spend(products * self.size * N::COST / 4 + 1)?;
+            work.spend(products * self.size * N::COST / PRODUCTS_PER_OPERATION + 1)?;
         }
         Ok(Self { size: self.size, entries })
     }
@@ -94,154 +106,80 @@ impl<N: Number> AffineMap<N> {
     }
 }
 
-impl Powers<'_> {
-    /// Takes so many steps from `layer`, if squaring is the quicker way. Tells whether it did.
-    pub fn try_steps(
-        &self,
-        steps: u64,
-        layer: &mut [Pair],
-        error: &mut Error,
-        work: &mut Work,
-    ) -> Result<bool, Stop> {
-        self.try_power(steps as f64, None, layer, error, work)
-    }
-
-    /// The same for a time in which so many jumps are expected.
-    pub fn try_time(
-        &self,
-        jumps: f64,
-        tail: f64,
-        layer: &mut [Pair],
-        error: &mut Error,
-        work: &mut Work,
-    ) -> Result<bool, Stop> {
-        let pieces = jumps.max(1.0).log2().ceil().exp2();
-        self.try_power(pieces, Some((jumps / pieces, tail.max(FLOOR))), layer, error, work)
-    }
-
-    /// `time` has the jumps that each of the `count` pieces expects, and the mass to leave out.
-    fn try_power(
-        &self,
-        count: f64,
-        time: Option<(f64, f64)>,
-        layer: &mut [Pair],
-        error: &mut Error,
-        work: &mut Work,
-    ) -> Result<bool, Stop> {
-        let size = self.recursion.advancing().len();
-        if self.recursion.has_choices()
-            || self.bounded.is_signed()
-            || !(1..=MAX_NODES).contains(&size)
-        {
-            return Ok(false);
-        }
-        let precision = self.bounded.precision;
-        let allowed = 0.1 * precision.relative.max(precision.absolute).min(1e-3);
-        let (nodes, steps) = (size as f64, self.recursion.size() as f64);
-        let is_double = count * SERIES_TERMS * (nodes + 8.0) * ROUNDOFF > allowed;
-        let cost = if is_double { DoubleDouble::COST as f64 } else { 1.0 } / 4.0;
-        let squarings = (count / nodes).max(1.0).log2() + 1.0;
-        let dense =
-            cost * nodes * (squarings * nodes * nodes + SERIES_TERMS * (steps + 4.0 * nodes));
-        if dense + nodes * (steps + layer.len() as f64) > count * steps / 2.0 {
-            Ok(false)
-        } else if is_double {
-            self.power::<DoubleDouble>(count, time, layer, error, work)
+impl Squaring {
+    /// For a matrix of `size` rows, where a single step costs `step` operations.
+    pub fn new(steps: Steps, size: usize, step: f64, allowed: f64, memory: usize) -> Self {
+        let count = match steps {
+            Steps::Exactly(count) => count as f64,
+            Steps::Poisson { mean, .. } => std::iter::successors(Some(1.0), |x| Some(2.0 * x))
+                .find(|&x| x >= mean)
+                .unwrap_or(mean),
+        };
+        let rows = size as f64;
+        let is_double = 4.0 * count * SERIES_TERMS * (rows + 8.0) * ROUNDOFF > allowed;
+        let product =
+            if is_double { DoubleDouble::COST as f64 } else { 1.0 } / PRODUCTS_PER_OPERATION as f64;
+        let squarings = f64::from(((count / rows) as u64).max(1).ilog2() + 1);
+        let dense = product * rows * (squarings * rows * rows + SERIES_TERMS * (step + 4.0 * rows));
+        let cost = if size > 0 && rows * rows * ENTRY_BYTES <= memory as f64 {
+            dense + rows * step
         } else {
-            self.power::<f64>(count, time, layer, error, work)
+            f64::INFINITY
+        };
+        Self { steps, count, is_double, cost }
+    }
+
+    /// The values after the steps from `start`, and their relative error. `leaks` has the
+    /// probability of leaving the matrix, and `ceiling` a bound on all values for each side.
+    pub fn run(
+        &self,
+        columns: &[Vec<f64>],
+        leaks: &[Pair],
+        constants: &[Pair],
+        start: &[Pair],
+        ceiling: Pair,
+        work: &mut Work,
+    ) -> Result<(Vec<Pair>, f64), Halted> {
+        if self.is_double {
+            self.power(
+                AffineMap::<DoubleDouble>::new(columns, leaks, constants),
+                start,
+                ceiling,
+                work,
+            )
+        } else {
+            self.power(AffineMap::<f64>::new(columns, leaks, constants), start, ceiling, work)
         }
     }
 
     fn power<N: Number>(
         &self,
-        count: f64,
-        time: Option<(f64, f64)>,
-        layer: &mut [Pair],
-        error: &mut Error,
+        mut map: AffineMap<N>,
+        start: &[Pair],
+        ceiling: Pair,
         work: &mut Work,
-    ) -> Result<bool, Stop> {
-        let nodes = self.recursion.advancing();
-        let (mut map, constants) = self.one_step::<N>(layer, work)?;
-        let start: Vec<Pair> = nodes.iter().map(|&node| layer[node as usize]).collect();
-        let ceiling = [0, 1].map(|side| {
-            let greatest =
-                |pairs: &[Pair]| pairs.iter().fold(0.0, |most, pair| pair[side].max(most));
-            greatest(&start) + (2.0 * count + 200.0) * greatest(&constants)
-        });
-        if !ceiling[0].is_finite() {
-            return Ok(false);
+    ) -> Result<(Vec<Pair>, f64), Halted> {
+        let mut terms = 1;
+        if let Steps::Poisson { mean, tail } = self.steps {
+            (map, terms) = map.mixture(mean / self.count, tail.max(FLOOR) / self.count, work)?;
         }
-        let (mut terms, mut lost) = (1, 0.0);
-        if let Some((mean, tail)) = time {
-            (map, terms) = map.mixture(mean, tail / count, work)?;
-            lost = tail;
-        }
-        let roundings = 2.0 * count * (terms * (2 * nodes.len() + 8)) as f64;
         let mut values: Vec<[N; 2]> = start.iter().map(|pair| pair.map(finite)).collect();
-        let mut left = count;
+        let mut left = self.count;
         while left > 0.0 {
-            if left % 2.0 == 1.0 || left <= nodes.len() as f64 {
+            if left % 2.0 == 1.0 || left <= map.size as f64 {
                 work.spend(map.entries.len() * N::COST)?;
                 (values, left) = (map.apply(&values), left - 1.0);
             } else {
                 (map, left) = (map.after(&map, work)?, left / 2.0);
             }
         }
-        for (&node, value) in nodes.iter().zip(values) {
-            let [lower, upper] = value.map(N::to_f64);
-            let raised = ceiling.map(|ceiling| roundings * FLOOR * (1.0 + ceiling));
-            let is_zero = upper == 0.0 && ceiling[1].is_finite();
-            layer[node as usize] =
-                [(lower - raised[0]).max(0.0), if is_zero { 0.0 } else { upper + raised[1] }];
-        }
-        let mut window = Window::new(layer);
-        self.recursion.close(&mut window, &mut [], work)?;
-        layer.copy_from_slice(window.current());
-        error.relative += roundings * N::ROUNDOFF + 3.0 * self.recursion.roundoff + lost;
-        error.absolute[1] += if lost > 0.0 { lost * ceiling[1] } else { 0.0 };
-        Ok(true)
-    }
-
-    /// The map of one step, whose rows are made to add up to 1 in the greater precision, and its
-    /// constants before infinite ones are replaced.
-    fn one_step<N: Number>(
-        &self,
-        layer: &[Pair],
-        work: &mut Work,
-    ) -> Result<(AffineMap<N>, Vec<Pair>), Stop> {
-        let nodes = self.recursion.advancing();
-        let plain = |forever: f64, work: &mut Work| {
-            let settings = RecursionSettings { forever, ..self.bounded.settings(f64::INFINITY) };
-            Recursion::new(layer.len(), self.nodes, self.plain, settings, work)
+        let roundings = 2.0 * self.count * (terms * (2 * map.size + 8)) as f64;
+        let raised = ceiling.map(|ceiling| roundings * FLOOR * (1.0 + ceiling));
+        let bounds = |value: [N; 2]| match value.map(N::to_f64) {
+            [_, 0.0] if terms == 1 => [0.0; 2],
+            [lower, upper] => [(lower - raised[0]).max(0.0), upper + raised[1]],
         };
-        let image =
-            |recursion: &Recursion, mut start: Vec<Pair>, unit: Option<u32>, work: &mut Work| {
-                nodes
-                    .iter()
-                    .for_each(|&node| start[node as usize] = [f64::from(Some(node) == unit); 2]);
-                let mut window = Window::new(&start);
-                recursion.close(&mut window, &mut [], work)?;
-                recursion.advance(&mut window, &mut [], work)?;
-                Ok::<Vec<Pair>, Stop>(
-                    nodes.iter().map(|&node| window.current()[node as usize]).collect(),
-                )
-            };
-        let constants = image(self.recursion, layer.to_vec(), None, work)?;
-        let leaks = image(&plain(1.0, work)?, vec![[1.0; 2]; layer.len()], None, work)?;
-        let (linear, size) = (plain(0.0, work)?, nodes.len());
-        let mut entries = vec![N::ZERO; size * (size + 2)];
-        for (column, &node) in nodes.iter().enumerate() {
-            let weights = image(&linear, vec![[0.0; 2]; layer.len()], Some(node), work)?;
-            let places = entries[column..].iter_mut().step_by(size + 2);
-            places.zip(weights).for_each(|(entry, weight)| *entry = N::new(weight[0]));
-        }
-        for ((row, leak), constant) in entries.chunks_exact_mut(size + 2).zip(leaks).zip(&constants)
-        {
-            let total = row.iter().fold(N::new(leak[0]), |sum, &entry| sum + entry);
-            row[size..].copy_from_slice(&constant.map(finite));
-            row.iter_mut().for_each(|entry| *entry = floored(*entry / total));
-        }
-        Ok((AffineMap { size, entries }, constants))
+        Ok((values.into_iter().map(bounds).collect(), roundings * N::ROUNDOFF))
     }
 }
 

@@ -8,6 +8,9 @@ use super::regeneration::Regeneration;
 use super::turns::{Methods, take_turns};
 use crate::work::{Halted, Work};
 
+/// After so many turns, about 200 sweeps, regeneration gets a third of the iteration's work.
+const PLAIN_TURNS: u32 = 2;
+
 /// Bounds and best rows for the nodes of a system.
 pub(super) struct Solved {
     pub bounds: Vec<Pair>,
@@ -23,7 +26,7 @@ struct Transient<'a> {
     regeneration: Option<Regeneration<'a>>,
     /// A policy that is better than what value iteration has found.
     policy: Option<Vec<u32>>,
-    has_iterated: bool,
+    turns: u32,
 }
 
 /// Bounds a sum in every node. With an infinite tolerance, nothing is iterated.
@@ -31,7 +34,7 @@ pub(super) fn solve(sum: Sum, work: &mut Work) -> Result<Solved, Halted> {
     let bounds = vec![range_of_exits(sum); sum.system.len()];
     let iteration = ValueIteration::new(sum, &bounds);
     let mut methods =
-        Transient { sum, bounds, iteration, regeneration: None, policy: None, has_iterated: false };
+        Transient { sum, bounds, iteration, regeneration: None, policy: None, turns: 0 };
     let is_finished = sum.tolerance == f64::INFINITY || take_turns(&mut methods, sum.system, work)?;
     let policy = methods.policy.unwrap_or_else(|| methods.iteration.policy());
     Ok(Solved { bounds: methods.bounds, policy, is_finished })
@@ -43,8 +46,9 @@ impl Methods for Transient<'_> {
     }
 
     fn iterate(&mut self, limit: u64, work: &mut Work) -> Result<bool, Halted> {
-        if std::mem::replace(&mut self.has_iterated, true) && self.iteration.is_slow() {
-            let share = work.operations() + limit.saturating_sub(work.operations()) / 2;
+        self.turns += 1;
+        if self.turns > PLAIN_TURNS {
+            let share = work.operations() + limit.saturating_sub(work.operations()) / 3;
             let regeneration = self.regeneration.get_or_insert_with(|| Regeneration::new(self.sum));
             let guide = self.policy.clone().unwrap_or_else(|| self.iteration.policy());
             if let Some(policy) = regeneration.run(&guide, &mut self.bounds, share, work)? {

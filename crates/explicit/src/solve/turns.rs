@@ -1,7 +1,8 @@
 //! Methods take turns on a component until its bounds are close.
 //!
 //! Iteration is quick where runs leave or mix soon, and elimination where the graph is thin.
-//! Neither is known beforehand, so each gets an allowance that grows from turn to turn.
+//! Neither is known beforehand, so each gets an allowance that grows from turn to turn. That of
+//! elimination is the smaller, because it is lost if it runs out.
 
 use super::elimination::Failure;
 use crate::graph::System;
@@ -37,7 +38,8 @@ pub(super) fn take_turns(
     let mut turn = FIRST_SWEEPS * system.size() as u64;
     let (mut can_iterate, mut can_eliminate) = (true, true);
     let mut skips_iteration = system.len() <= SMALL;
-    while !methods.is_close() && (can_iterate || can_eliminate) {
+    let mut last_hope = u64::MAX;
+    while !methods.is_close() && (can_iterate || can_eliminate) && work.operations() < last_hope {
         if work.operations() >= end {
             return Ok(false);
         }
@@ -45,17 +47,16 @@ pub(super) fn take_turns(
             can_iterate = !methods.iterate(limit(work, turn), work)?;
         }
         if can_eliminate && !methods.is_close() {
-            let allowance = if skips_iteration || !can_iterate { u64::MAX } else { turn };
+            let allowance = if skips_iteration || !can_iterate { u64::MAX } else { turn / 2 };
             match methods.eliminate(limit(work, allowance), work) {
                 Err(Failure::Halted) => return Err(Halted),
                 Err(Failure::TooSlow) if !can_iterate => return Ok(false),
                 Err(Failure::TooSlow) => {}
                 Err(Failure::TooLarge) => can_eliminate = false,
                 Ok(()) | Err(Failure::Singular) => {
-                    if can_iterate && !methods.is_close() && !system.is_chain() {
-                        methods.iterate(limit(work, turn.max(LAST_TURN)), work)?;
-                    }
-                    return Ok(methods.is_close() || work.operations() < end);
+                    can_eliminate = false;
+                    let last = if system.is_chain() { 0 } else { turn.max(LAST_TURN) };
+                    last_hope = work.operations().saturating_add(last);
                 }
             }
         }

@@ -44,12 +44,11 @@ impl Unbounded<'_> {
             (0..model.state_count() as State).map(|state| (self.given)(state).is_none()).collect();
         work.spend(2 * (model.state_count() + model.transition_count()))?;
         let components = Components::of_model(model, self.roots, |state| is_inner[state as usize]);
-        // The errors of components add up along a run. Those of small ones are only rounding.
-        let large = components.iter().filter(|states| states.len() > SMALL).count();
+        let large = large_in_a_row(model, &components);
         let settings = Settings {
             optimum: self.optimum,
             is_probability: self.reward.is_none(),
-            tolerance: (0.9 * self.precision / large.max(1) as f64).max(FINEST_TOLERANCE),
+            tolerance: (0.9 * self.precision / f64::from(large.max(1))).max(FINEST_TOLERANCE),
             precision: self.precision,
         };
         let mut nodes = Vec::new();
@@ -145,6 +144,24 @@ impl Unbounded<'_> {
         values.is_finished &= solved.is_finished;
         Ok(())
     }
+}
+
+/// The most large components that a run passes, whose errors add up. Those of small ones are only
+/// rounding.
+fn large_in_a_row(model: &SparseModel, components: &Components) -> u32 {
+    let large = components.iter().filter(|states| states.len() > SMALL).count();
+    if large <= 2 {
+        return large as u32;
+    }
+    let mut counts = vec![0; model.state_count()];
+    for states in components.iter() {
+        let successors = states.iter().flat_map(|&state| model.successors(state));
+        let later = successors.map(|&to| counts[to as usize]).max().unwrap_or(0);
+        states
+            .iter()
+            .for_each(|&state| counts[state as usize] = later + u32::from(states.len() > SMALL));
+    }
+    counts.into_iter().max().unwrap_or(0)
 }
 
 /// The probability of a goal state before a fail state, or of the opposite.

@@ -7,9 +7,9 @@
 
 use super::bounded::{Bounded, Error, STEADY_PERIOD, magnitude};
 use super::layers::{NodeRows, Recursion, Stop};
+use super::long_horizon::LongHorizon;
 use super::number::{Pair, ROUNDOFF, greatest_finite};
-use super::poisson::{LEAST_TAIL, Poisson};
-use super::squaring::Powers;
+use super::poisson::{LEAST_TAIL, Poisson, Steps};
 use super::unbounded::Unbounded;
 use super::values::Values;
 use super::window::Window;
@@ -208,9 +208,14 @@ impl Bounded<'_> {
             }
             let plain =
                 |state, rows: &mut NodeRows| self.describe_uniform(rate, false, state, rows);
-            let powers =
-                Powers { bounded: self, recursion: &recursion, nodes: &nodes, plain: &plain };
-            if powers.try_time(jumps, tail, &mut result.layer, &mut result.error, work)? {
+            let horizon =
+                LongHorizon { bounded: self, recursion: &recursion, nodes: &nodes, plain: &plain };
+            if horizon.try_steps(
+                Steps::Poisson { mean: jumps, tail },
+                &mut result.layer,
+                &mut result.error,
+                work,
+            )? {
                 continue;
             }
             if jumps > MAX_JUMPS {

@@ -1,9 +1,9 @@
 //! Models that defeat plain iteration or plain floating point.
 
-use jasmc_explicit::{Clock, Measure, Optimum, State, Work, solve, solve_stages};
+use jasmc_explicit::{Clock, Measure, Optimum, Precision, Query, State, Work, solve, solve_stages};
 
 use crate::models::{Node, build, fail, goal, node};
-use crate::{assert_encloses, query, solved};
+use crate::{assert_encloses, holds, query, solved};
 
 #[track_caller]
 fn check(nodes: &[Node], measure: Measure, optimum: Optimum, value: f64) {
@@ -43,7 +43,7 @@ fn the_chain_of_haddad_and_monmege_is_solved_at_any_length() {
 
 #[test]
 fn choices_that_differ_by_little_in_a_step_are_told_apart() {
-    for length in [20, 60] {
+    for length in [20, 60, 300] {
         let nodes = two_lines(length, &[0.5, 0.7, 0.2]);
         check(&nodes, Measure::Reach, Optimum::Max, 0.7);
         check(&nodes, Measure::Reach, Optimum::Min, 0.2);
@@ -82,6 +82,37 @@ fn a_large_stiff_model_is_solved_by_its_cycles() {
         let solution = solve(&model, &query(Measure::RewardToGoal, optimum, &[0]), work).unwrap();
         assert_encloses(solution.bounds(0), mean_time(best), (optimum, repairs));
         assert_eq!(repairs[solution.choice(1) as usize], best);
+    }
+}
+
+/// The states of a hypercube, too many to square, all fail at the same rate.
+#[test]
+fn a_long_horizon_of_a_large_chain_is_a_geometric_series() {
+    for (is_timed, clock, rate) in
+        [(true, Clock::Time, 1e-7), (false, Clock::Steps, 1e-7 / (12.0 + 1e-7))]
+    {
+        let state = |bits: State| {
+            let flips = (0..12).map(|i| (bits ^ 1 << i, if i == 0 { 0.5 } else { 1.0 }));
+            let row: Vec<_> = flips.chain([(bits, 0.5), (1 << 12, 1e-7)]).collect();
+            Node { value: f64::from(bits & 1), ..node(is_timed, &[&row]) }
+        };
+        let model = build(&(0..1 << 12).map(state).chain([goal()]).collect::<Vec<_>>());
+        let survives = f64::exp(-1e7 * rate);
+        let cases = [
+            (within(clock, 1e7, false), 1.0 - survives),
+            (within(clock, 1e7, true), survives),
+            (Measure::ValueAt(clock, 1e7), survives / 2.0),
+            (Measure::RewardWithin(clock, 1e7), (1.0 - survives) * (12e7 + 1.0)),
+        ];
+        for (measure, value) in cases {
+            let precision = Precision::relative(1e-4);
+            let query = Query { precision, ..query(measure, Optimum::Max, &[0]) };
+            let bounds = solve(&model, &query, &mut Work::new(Some(20_000_000))).unwrap().bounds(0);
+            assert!(
+                holds(bounds, value) && precision.is_met(bounds),
+                "{bounds:?} for {value}: {measure:?}"
+            );
+        }
     }
 }
 
