@@ -21,9 +21,10 @@ use self::course::{Check, Course, Doubt, StageResult};
 use self::replication::Replications;
 use self::stage::{Assessment, FEWEST_FOR_DRIFT, Size};
 use crate::combine::percent;
-use crate::estimator::{Estimation, Estimator, Failure, Threshold};
+use crate::estimator::{Estimation, Estimator, Failure};
 use crate::evidence::proved;
 use crate::initial::Valuation;
+use crate::plain::Asked;
 use crate::plain::missed::{GROWTH_BETWEEN_PILOTS, Pilot, Splitter};
 use crate::range::value_range;
 use crate::sampler::Sampler;
@@ -50,8 +51,8 @@ pub struct LongRun {
     /// Compiled for the first pilot.
     splitter: Option<Splitter>,
     pilots: u64,
-    /// The estimation that is not finished, with its start, its requirement and its settings.
-    paused: Option<((Option<Valuation>, Option<Threshold>, RunSettings), Course)>,
+    /// The estimation that is not finished.
+    paused: Option<(Asked, Course)>,
 }
 
 impl LongRun {
@@ -88,8 +89,8 @@ impl LongRun {
         range: Interval,
         estimation: &Estimation,
     ) -> Result<Outcome, Failure> {
-        let Estimation { start, threshold, settings, executor, .. } = estimation;
-        let asked = (start.state().map(Vec::from), *threshold, settings.clone());
+        let Estimation { threshold, settings, executor, .. } = estimation;
+        let asked = Asked::of(estimation);
         let may_keep = executor.has_premise() || !self.sampler.has_scheduler();
         let mut course = match self.paused.take() {
             Some((earlier, course)) if earlier == asked => course,

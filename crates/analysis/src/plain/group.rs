@@ -6,6 +6,7 @@ use jasmc_executor::Executor;
 use jasmc_network::Network;
 use serde::{Deserialize, Serialize};
 
+use super::Asked;
 use super::inquiry::{Inquiry, Measure, Progress};
 use super::sampling::{Pace, Pause, STEPS_WORTH_COMPILING, Sampling};
 use crate::estimator::{Estimation, Failure, Threshold};
@@ -110,7 +111,8 @@ impl Group {
         let may_keep = estimation.executor.has_premise()
             || !self.sampler.as_ref().is_some_and(|compiled| compiled.1.has_scheduler());
         let member = &mut self.members[own];
-        if let Some(inquiry) = member.inquiry.take().filter(|it| it.answers(estimation)) {
+        if let Some(inquiry) = member.inquiry.take().filter(|it| it.asked == Asked::of(estimation))
+        {
             return Ok(inquiry);
         }
         let keeper = match member.invitation.take().filter(|_| is_shared) {

@@ -8,13 +8,13 @@ use jasmc_sim::{Scheduler, Simulator};
 use jasmc_stats::{Guarantee, Method, Question, Rule, Settings, Summary, Values};
 use serde::{Deserialize, Serialize};
 
+use super::Asked;
 use super::batch::STEPS_FOR_RUN;
 use super::check::{Check, Checking, Consequence, SplitRuns};
 use super::missed::{GROWTH_BETWEEN_PILOTS, Splitter};
 use super::sampling::Pace;
-use crate::estimator::{Estimation, Failure, Threshold};
+use crate::estimator::{Estimation, Failure};
 use crate::evidence::proved;
-use crate::initial::Valuation;
 use crate::range::RunRange;
 use crate::{CdfPoint, Datum, Outcome, Quantile, Quantity, RunSettings, Snapshot, Status, rules};
 
@@ -124,8 +124,7 @@ impl Progress {
 }
 
 pub(super) struct Inquiry {
-    /// The start, the requirement and the settings of its estimation.
-    asked: (Option<Valuation>, Option<Threshold>, RunSettings),
+    pub asked: Asked,
     pub range: RunRange,
     /// The rule for the mean, and perhaps one for a quantile.
     pub rules: Vec<Rule>,
@@ -166,7 +165,7 @@ impl Inquiry {
             check: None,
         };
         Ok(Self {
-            asked: (estimation.start.state().map(Vec::from), threshold, settings.clone()),
+            asked: Asked::of(estimation),
             range: measure.range,
             rules,
             progress,
@@ -175,13 +174,6 @@ impl Inquiry {
             infinite: None,
             split_runs: None,
         })
-    }
-
-    /// Whether `estimation` is the one that it was made for, apart from the budget and the time.
-    pub fn answers(&self, estimation: &Estimation) -> bool {
-        let (start, threshold, settings) = &self.asked;
-        (start.as_deref(), *threshold, settings)
-            == (estimation.start.state(), estimation.threshold, &estimation.settings)
     }
 
     /// Whether `progress` has the summaries that its rules need.
@@ -220,7 +212,7 @@ impl Inquiry {
         let Summary::Values(values) = &progress.tallies[0].summary else { return None };
         let is_replaced = self.infinite.is_some() || self.split_runs.is_some();
         let is_approximate = self.rules[0].guarantee() == Guarantee::Approximate
-            && !self.asked.2.cdf
+            && !self.asked.settings.cdf
             && !progress.deterministic
             && values.mean().is_finite();
         (is_approximate && !is_replaced).then_some(values)

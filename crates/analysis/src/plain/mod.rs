@@ -37,6 +37,22 @@ impl Plain {
     }
 }
 
+/// What tells one estimation from another. The budget and the time do not.
+#[derive(PartialEq)]
+pub(crate) struct Asked {
+    start: Option<Valuation>,
+    threshold: Option<Threshold>,
+    settings: RunSettings,
+}
+
+impl Asked {
+    pub fn of(estimation: &Estimation) -> Self {
+        let (start, settings) =
+            (estimation.start.state().map(Vec::from), estimation.settings.clone());
+        Self { start, threshold: estimation.threshold, settings }
+    }
+}
+
 /// A measure of a Markov chain that is to share runs with others.
 pub(crate) struct Sharer<'a> {
     pub objective: &'a Objective,

@@ -15,8 +15,8 @@ const UNLIKELY: f64 = 1.0 / 16.0;
 const FORCING_CHANCE: f64 = 0.25;
 /// Makes an alternative certain, whatever its probability.
 const CERTAIN: f64 = 1e60;
-/// An exponential draw is forced to between e to the minus these times its mean, or to between
-/// these times its mean. That covers probabilities from 5% to 10⁻¹³ in each tail.
+/// The cumulative hazard of an exponential or a Weibull draw is forced to between these, or to
+/// between e to the minus these. That covers probabilities from 5% to 10⁻¹³ in each tail.
 const TAIL: (f64, f64) = (3.0, 30.0);
 
 /// A parameter of the tilt, with the factor that forces it.
@@ -29,7 +29,7 @@ pub(super) struct Force {
 /// The unlikely alternatives of one part of a step.
 #[derive(Default)]
 pub(super) struct Alternatives {
-    /// Each parameter with its probability, or with the value of its exponential draw over the mean.
+    /// Each parameter with its probability, or with the cumulative hazard of its draw.
     offered: Vec<(usize, f64)>,
 }
 
@@ -57,7 +57,7 @@ impl Alternatives {
                     ParameterKind::Edge | ParameterKind::Destination | ParameterKind::Odds => {
                         exposure < UNLIKELY
                     }
-                    ParameterKind::Rate => real(&cells[tilt.counts.range()], parameter) == 1.0,
+                    ParameterKind::Hazard => real(&cells[tilt.counts.range()], parameter) == 1.0,
                     _ => false,
                 };
             if is_offered {
@@ -73,7 +73,7 @@ impl Alternatives {
         }
         let position = uniform(generator) / FORCING_CHANCE * self.offered.len() as f64;
         let &(parameter, exposure) = self.offered.get(position as usize)?;
-        if tilt.parameters[parameter].kind != ParameterKind::Rate {
+        if tilt.parameters[parameter].kind != ParameterKind::Hazard {
             return Some(Force { parameter, factor: CERTAIN });
         }
         let depth = TAIL.0 + (TAIL.1 - TAIL.0) * uniform(generator);
@@ -86,7 +86,7 @@ impl Alternatives {
     pub fn gain(&self, tilt: &TiltCells, cells: &[u64], mut taken: impl FnMut(usize)) -> f64 {
         let mut gain = 0.0;
         for &(parameter, exposure) in &self.offered {
-            let own = if tilt.parameters[parameter].kind == ParameterKind::Rate {
+            let own = if tilt.parameters[parameter].kind == ParameterKind::Hazard {
                 tail_gain(exposure / real(&cells[tilt.factors.range()], parameter))
             } else {
                 real(&cells[tilt.counts.range()], parameter).min(1.0) / exposure
@@ -100,7 +100,7 @@ impl Alternatives {
     }
 }
 
-/// The density of forced exponential draws over that of natural ones, at this multiple of the mean.
+/// The density of forced draws over that of natural ones, at this cumulative hazard.
 fn tail_gain(value: f64) -> f64 {
     let (tail, density) = (TAIL.0..TAIL.1, 0.5 / (TAIL.1 - TAIL.0));
     match value {

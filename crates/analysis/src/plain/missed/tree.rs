@@ -46,7 +46,8 @@ impl Splitter {
         let edges: usize = network.instances.iter().map(|instance| instance.edges.len()).sum();
         setup.passes = setup.passes.without(Pass::Thinning);
         let compile = |tilt| Simulator::new(network, &Task { tilt, ..task.clone() }, &setup);
-        let tilted = (edges <= MOST_TILTED_EDGES).then(|| compile(Some(Tilt::default())).ok());
+        let tilt = Tilt { horizon: f64::INFINITY, sojourns: false };
+        let tilted = (edges <= MOST_TILTED_EDGES).then(|| compile(Some(tilt)).ok());
         let simulator = tilted.flatten().map_or_else(|| compile(None), Ok);
         let simulator = simulator.map_err(Failure::unsupported)?.under(scheduler);
         let is_long_run = matches!(task.objectives(), [Objective::LongRun(_)]);
