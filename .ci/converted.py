@@ -17,17 +17,17 @@ TOLERANCE = 1e-4
 
 
 def values(
-    description: stormpy.storage.PrismProgram | stormpy.storage.JaniModel,
-    properties: list[stormpy.Property],
+    source: stormpy.io.PrismProgram | stormpy.io.JaniModel,
+    properties: list[stormpy.logic.Property],
     constants: str,
-) -> dict[str, float]:
-    description, properties = stormpy.preprocess_symbolic_input(description, properties, constants)
-    is_prism = description.is_prism_program
-    source = description.as_prism_program() if is_prism else description.as_jani_model()
-    found = {}
+) -> list[float]:
+    source, properties = stormpy.instantiate_constants(source, constants, properties)
+    found = []
     for one in properties:
         model = stormpy.build_model(source, [one])
-        found[one.name] = float(stormpy.model_checking(model, one).at(model.initial_states[0]))
+        result = stormpy.model_checking(model, one, only_initial_states=True)
+        value_in = result.get_value if result.is_quantitative() else result.__getitem__
+        found.append(float(value_in(model.initial_states[0])))
     return found
 
 
@@ -35,15 +35,13 @@ def agrees(original: Path, folder: Path) -> bool:
     properties, converted = original.with_suffix(".props"), folder / f"{original.stem}.jani"
     subprocess.run(["jasmc", "convert", original, properties, "-o", converted], check=True)
     constants = CONSTANTS.get(original.stem, "")
-    program = stormpy.parse_prism_program(str(original), prism_compat=True)
-    written = stormpy.parse_properties_for_prism_program(str(properties), program)
-    wanted = values(program, written, constants)
+    program = stormpy.parse_prism_program(str(original), prism_compatibility=True)
+    wanted = values(program, stormpy.parse_properties(properties.read_text(), program), constants)
     model, questions = stormpy.parse_jani_model(str(converted))
     found = values(model, questions, constants)
     print(f"{original.name}: {wanted}, converted: {found}")
-    if not wanted or found.keys() != wanted.keys():
-        return False
-    return all(math.isclose(found[name], wanted[name], rel_tol=TOLERANCE) for name in wanted)
+    pairs = zip(found, wanted, strict=True)
+    return bool(wanted) and all(math.isclose(a, b, rel_tol=TOLERANCE) for a, b in pairs)
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ use crate::search::Recorder;
 use crate::term::PreparedTerm;
 use crate::{
     CdfPoint, NumericalUse, Outcome, Quantity, RareEstimate, Request, RunSettings, Status, Verdict,
-    rules,
+    deadlocks, reachable, rules,
 };
 
 /// What the analyses of one call of the program have in common.
@@ -79,7 +79,7 @@ fn analyse_all<'a>(
     let executors: Vec<_> =
         properties.iter().map(|it| executor.scoped(format_args!("property {}", it.name))).collect();
     let sharer = |(property, executor): (&&'a Property, &Executor)| {
-        let query = property.query.as_ref().ok()?;
+        let query = property.query.as_ref().ok().filter(|it| !deadlocks::matter(network, it))?;
         let (objective, threshold) = single_measure(network, query, initial.only()?)?;
         let executor = executor.clone();
         shares_runs(network, objective, request).then_some(Sharer {
@@ -102,6 +102,9 @@ fn analyse_all<'a>(
         estimation.executor.announce(&property.name);
         let shared = is_sharer[position].then(|| shared.next()).flatten();
         outcomes.push(kept_or(&executor, request.search.recorder.as_ref(), || {
+            let restated = deadlocks::restated(network, property);
+            let (network, property) =
+                restated.as_ref().map_or((network, *property), |(a, b)| (a, b));
             let distribution = wants_distribution
                 .then(|| distribution(network, &initial, property, request, &estimation));
             let outcome =
@@ -145,7 +148,7 @@ fn single_measure<'a>(
     state: &[u64],
 ) -> Option<(&'a Objective, Option<Threshold>)> {
     let (relation, objective, bound) = match &query.term {
-        _ if query.filter == Filter::Count => return None,
+        _ if query.filter == Filter::Count || query.states.is_some() => return None,
         Term::Measure(_, objective) => return Some((objective, None)),
         Term::Compare(relation, left, right) => match (&**left, &**right) {
             (Term::Measure(_, objective), Term::State(bound)) => (*relation, objective, bound),
@@ -169,15 +172,24 @@ fn analyse_one(
     estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
     let query = property.query.as_ref().map_err(Failure::unsupported)?;
+    let picked = query
+        .states
+        .map(|states| reachable::filtered(network, initial, (query.filter, states), estimation));
+    let picked = picked.transpose()?;
+    let initial = picked.as_ref().map_or(Some(initial), Option::as_ref);
     // Shared runs may have been made before time ran out.
-    if shared.is_none() && estimation.executor.halted().is_some() {
+    let Some(initial) =
+        initial.filter(|_| shared.is_some() || estimation.executor.halted().is_none())
+    else {
         return Ok(Outcome {
             status: Status::Interrupted,
             confidence: estimation.settings.confidence_or_default(),
             verdict: is_requirement(network, query).then_some(Verdict::Undecided),
             ..Outcome::default()
         });
-    }
+    };
+    let start = initial.only().map_or(Start::Uniform(initial), Start::State);
+    let estimation = &Estimation { start, ..estimation.clone() };
     let mut term = prepare(network, query, request, shared)?;
     let mut outcome =
         Filtering { network, initial, term: &mut term }.evaluate(query.filter, estimation)?;
@@ -224,7 +236,7 @@ fn distribution(
 ) -> Option<Vec<CdfPoint>> {
     /// Its part of the property's time.
     const TIME: f64 = 0.5;
-    let query = property.query.as_ref().ok()?;
+    let query = property.query.as_ref().ok().filter(|query| query.states.is_none())?;
     let settings = RunSettings { cdf: true, quantile: None, ..request.settings.for_distribution() };
     let mut request = Request { settings, numerical: NumericalUse::Off, ..request.clone() };
     (request.rare, request.search.recorder) = Default::default();

@@ -8,6 +8,7 @@
 
 mod analyse;
 mod combine;
+mod deadlocks;
 mod enclosure;
 pub mod estimator;
 mod evidence;
@@ -23,6 +24,7 @@ mod plan;
 pub mod random;
 pub mod range;
 pub mod rare;
+mod reachable;
 mod request;
 pub mod rules;
 pub mod sampler;

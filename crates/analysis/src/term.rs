@@ -6,6 +6,7 @@ use crate::combine::{INTERVAL_CLAIM, Known, Ledger, VERDICT_CLAIM, narrow};
 use crate::estimator::{Estimation, Estimator, Failure, Screening};
 use crate::initial::Valuation;
 use crate::interval::{IntervalArithmetic, calculate, mirrored, wants_large};
+use crate::reachable::Branching;
 use crate::threshold::Threshold;
 use crate::{Interval, Outcome, Quantity, Verdict};
 
@@ -16,6 +17,7 @@ pub(crate) enum PreparedTerm<'a> {
         quantity: Quantity,
     },
     State(&'a Network, Expr),
+    Branching(Box<Branching<'a>>),
     Arithmetic(Arithmetic, Box<Self>, Box<Self>),
     Compare(Relation, Box<Self>, Box<Self>),
     Not(Box<Self>),
@@ -47,6 +49,9 @@ impl<'a> PreparedTerm<'a> {
                 quantity: Quantity::of(objective),
             }),
             Term::State(expr) => Ok(Self::State(network, *expr)),
+            Term::Branching(formula) => {
+                Ok(Self::Branching(Branching::new(network, formula).into()))
+            }
             Term::Arithmetic(op, a, b) => Ok(Self::Arithmetic(*op, prepared(a)?, prepared(b)?)),
             Term::Compare(relation, a, b) => {
                 Ok(Self::Compare(*relation, prepared(a)?, prepared(b)?))
@@ -61,7 +66,7 @@ impl<'a> PreparedTerm<'a> {
         match self {
             Self::Measure { .. } | Self::Arithmetic(..) => false,
             Self::State(network, expr) => network.expressions.ty(*expr) == Type::Bool,
-            Self::Compare(..) | Self::Not(_) | Self::Junction { .. } => true,
+            Self::Branching(_) | Self::Compare(..) | Self::Not(_) | Self::Junction { .. } => true,
         }
     }
 
@@ -84,7 +89,7 @@ impl<'a> PreparedTerm<'a> {
     pub(crate) fn measures(&self) -> usize {
         match self {
             Self::Measure { .. } => 1,
-            Self::State(..) => 0,
+            Self::State(..) | Self::Branching(_) => 0,
             Self::Not(operand) => operand.measures(),
             Self::Arithmetic(_, left, right)
             | Self::Compare(_, left, right)
@@ -142,7 +147,7 @@ impl<'a> PreparedTerm<'a> {
                 }
                 Ok(result)
             }
-            Self::Compare(..) | Self::Not(_) | Self::Junction { .. } => {
+            Self::Branching(_) | Self::Compare(..) | Self::Not(_) | Self::Junction { .. } => {
                 let outcome = self.decide(estimation)?;
                 ledger.enter(&outcome);
                 Ok(indicator(outcome.verdict))
@@ -172,6 +177,11 @@ impl<'a> PreparedTerm<'a> {
                         break;
                     }
                 }
+                verdict
+            }
+            Self::Branching(formula) => {
+                let verdict = formula.verdict(&estimation.start.of_run(0, 0)?, estimation)?;
+                ledger.interrupted = verdict == Verdict::Undecided;
                 verdict
             }
             _ => Verdict::from(self.enclose(estimation, &mut ledger)?.estimate != 0.0),
@@ -237,6 +247,13 @@ impl<'a> PreparedTerm<'a> {
                     values: values.collect::<Result<_, Failure>>()?,
                     ..Screening::default()
                 })
+            }
+            Self::Branching(formula) => {
+                let margin = |state: &Valuation| {
+                    Ok(indicator(Some(formula.verdict(state, estimation)?)).estimate - 0.5)
+                };
+                let values = states.iter().map(margin).collect::<Result<_, Failure>>()?;
+                Ok(Screening { values, ..Screening::default() })
             }
             Self::Arithmetic(op, left, right) => both(left, right, &|a, b| calculate(*op, a, b)),
             Self::Compare(relation, left, right) => both(left, right, &|a, b| match relation {

@@ -136,7 +136,7 @@ fn code(network: &Network, options: &internal::Request, emit: Emit) -> String {
 pub(crate) fn measures(term: &Term) -> Vec<(Optimum, &Objective)> {
     match term {
         Term::Measure(optimum, objective) => vec![(*optimum, objective)],
-        Term::State(_) => Vec::new(),
+        Term::State(_) | Term::Branching(_) => Vec::new(),
         Term::Not(operand) => measures(operand),
         Term::Arithmetic(_, left, right)
         | Term::Compare(_, left, right)

@@ -44,6 +44,7 @@ pub use layout::{
 pub use lower::{Lowered, lower};
 pub use outlook::{Occurrences, Outlook};
 pub use passes::{Pass, Passes};
+pub use prepare::deadlock;
 pub use slice::without_idle_edges;
 pub use step::alias_table;
 pub use task::{Literal, Purpose, Resolution, Task, Tilt, Unsupported};

@@ -37,7 +37,7 @@ fn contains(expressions: &Expressions, test: impl Fn(&Node) -> bool) -> bool {
 }
 
 /// The condition that no command is enabled.
-pub(crate) fn deadlock(network: &mut Network) -> Expr {
+pub fn deadlock(network: &mut Network) -> Expr {
     let commands = Commands::new(network);
     let mut ports = Vec::new();
     for port in &commands.ports {

@@ -1,6 +1,6 @@
-//! The expressions in an objective.
+//! The expressions in an objective or a term.
 
-use crate::{Expr, Objective, PathFormula, Reward, Scale, Stop};
+use crate::{BranchingFormula, Expr, Objective, PathFormula, Reward, Scale, Stop, Term};
 
 impl Reward {
     fn expressions_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
@@ -63,6 +63,48 @@ impl PathFormula {
                 right.expressions_mut(visit);
             }
         }
+    }
+}
+
+impl BranchingFormula {
+    fn expressions_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
+        match self {
+            Self::State(condition) => visit(condition),
+            Self::Not(inner) | Self::Next(inner) | Self::Exists(inner) => {
+                inner.expressions_mut(visit)
+            }
+            Self::And(left, right) | Self::Until(left, right) => {
+                left.expressions_mut(visit);
+                right.expressions_mut(visit);
+            }
+        }
+    }
+}
+
+impl Term {
+    /// Calls `visit` on each part that has no other term in it.
+    pub fn leaves_mut(&mut self, visit: &mut dyn FnMut(&mut Self)) {
+        match self {
+            Self::Measure(..) | Self::State(_) | Self::Branching(_) => visit(self),
+            Self::Not(operand) => operand.leaves_mut(visit),
+            Self::Arithmetic(_, left, right)
+            | Self::Compare(_, left, right)
+            | Self::And(left, right)
+            | Self::Or(left, right) => {
+                left.leaves_mut(visit);
+                right.leaves_mut(visit);
+            }
+        }
+    }
+
+    /// Calls `visit` on every expression.
+    pub fn expressions_mut(&mut self, visit: &mut impl FnMut(&mut Expr)) {
+        self.leaves_mut(&mut |leaf| match leaf {
+            Self::Measure(_, objective) => objective.expressions_mut(visit),
+            Self::State(expr) => visit(expr),
+            Self::Branching(formula) => formula.expressions_mut(visit),
+            _ => {}
+        });
     }
 }
 

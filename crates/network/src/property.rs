@@ -78,11 +78,27 @@ pub enum Term {
     Measure(Optimum, Box<Objective>),
     /// A constant or an expression over the state, of any type.
     State(Expr),
+    /// A truth value. Every temporal operator in it stands under a quantifier.
+    Branching(Box<BranchingFormula>),
     Arithmetic(Arithmetic, Box<Term>, Box<Term>),
     Compare(Relation, Box<Term>, Box<Term>),
     Not(Box<Term>),
     And(Box<Term>, Box<Term>),
     Or(Box<Term>, Box<Term>),
+}
+
+/// A formula of CTL*. It is about all paths of the state graph, whatever their probability, and a
+/// path that comes to a deadlock stays there.
+#[derive(Clone, Debug)]
+#[expect(missing_docs, reason = "the operators mean what they say")]
+pub enum BranchingFormula {
+    State(Expr),
+    Not(Box<Self>),
+    And(Box<Self>, Box<Self>),
+    Next(Box<Self>),
+    Until(Box<Self>, Box<Self>),
+    /// Some path from the current state satisfies the formula.
+    Exists(Box<Self>),
 }
 
 /// What a run collects. All three are real expressions, and their contributions add up.

@@ -33,5 +33,9 @@ pub const MAX_FOLDING: u64 = 20_000_000;
 /// Levels of brackets and operators in a formula, and of operators above a measure or a temporal
 /// operator in any property.
 pub const MAX_PROPERTY_NESTING: u32 = 500;
+/// Candidates of a nondeterministic selection whose condition is no range. Each is compared with all others.
+pub const MAX_SELECTION_SET: usize = 256;
+/// Steps in a bound under a path quantifier, each of which doubles the graph that is searched.
+pub const MAX_UNROLLED_STEPS: u32 = 16;
 /// Measures, temporal operators and operators on them in one property.
 pub const MAX_PROPERTY_SIZE: u32 = 10_000;

@@ -3,11 +3,14 @@
 use jasmc_network::{Expr, Network, Type, Value, VarId, Variable, quoted};
 use rand::RngExt;
 
+use super::diagram::Diagram;
 use crate::enclosure::{EXACT_INTS, Enclosure};
 use crate::random::Generator;
 
 /// The most expression nodes that are visited for one group.
 const EFFORT: usize = 20_000_000;
+/// After this many, which take some milliseconds, a decision diagram gets its turn.
+const FIRST_EFFORT: usize = 200_000;
 /// The most ranges that are stored for one group.
 const MOST_RANGES: usize = 1 << 20;
 /// Stands in for a missing bound of an int.
@@ -24,6 +27,8 @@ pub(super) struct Group {
     boxes: Vec<Keys>,
     /// The number of points in the boxes up to each one.
     cumulative: Vec<f64>,
+    /// The solutions in place of the boxes, if those would be too many.
+    diagram: Option<Diagram>,
     /// Whether all their points are solutions.
     pub(super) exact: bool,
 }
@@ -36,14 +41,27 @@ impl Group {
         conjuncts: Vec<Expr>,
         base: &mut [u64],
     ) -> Result<Self, String> {
-        let mut group =
-            Self { variables, conjuncts, boxes: vec![], cumulative: vec![], exact: true };
+        let mut group = Self {
+            variables,
+            conjuncts,
+            boxes: vec![],
+            cumulative: vec![],
+            diagram: None,
+            exact: true,
+        };
         let conjuncts = group.conjuncts.clone();
         let mut enclosure = Enclosure::new(network, &conjuncts);
         let whole = group.variables.iter().map(|id| domain(&network.variables[id.index()]));
         let mut open = vec![whole.collect::<Vec<_>>()];
+        let mut domains =
+            Some(group.variables.iter().copied().zip(open[0].clone()).collect::<Vec<_>>());
         let mut effort = 0;
         while let Some(mut ranges) = open.pop() {
+            if let Some(domains) = domains.take_if(|_| effort > FIRST_EFFORT)
+                && let diagram @ Some(_) = Diagram::new(network, &domains, &conjuncts, base)
+            {
+                return Ok(Self { boxes: vec![], cumulative: vec![], diagram, ..group });
+            }
             effort += enclosure.size() + ranges.len();
             let decided = enclosure.decide(|id| group.span(network, id, &ranges, base));
             let widest = (0..ranges.len()).rev().max_by_key(|&at| width(ranges[at]));
@@ -75,11 +93,14 @@ impl Group {
 
     /// The number of solutions, or more if the group is not exact.
     pub(super) fn size(&self) -> f64 {
-        self.cumulative.last().copied().unwrap_or(0.0)
+        self.diagram.as_ref().map(Diagram::size).or(self.cumulative.last().copied()).unwrap_or(0.0)
     }
 
     /// Writes the point with this number.
     pub(super) fn write_nth(&self, network: &Network, number: u64, valuation: &mut [u64]) {
+        if let Some(diagram) = &self.diagram {
+            return diagram.write_nth(number, valuation);
+        }
         let position = self.cumulative.partition_point(|&end| end <= number as f64);
         let before = position.checked_sub(1).map_or(0.0, |previous| self.cumulative[previous]);
         let mut rest = number - before as u64;
@@ -99,6 +120,10 @@ impl Group {
         valuation: &mut [u64],
     ) -> Result<(), String> {
         const TRIES: usize = 100_000;
+        if let Some(diagram) = &self.diagram {
+            diagram.write_sample(generator, valuation);
+            return Ok(());
+        }
         for _ in 0..TRIES {
             let point = generator.random::<f64>() * self.size();
             let position = self.cumulative.partition_point(|&end| end <= point);

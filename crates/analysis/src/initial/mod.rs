@@ -1,5 +1,6 @@
 //! The set of initial states: counting, listing, sampling, and moving within it.
 
+mod diagram;
 mod group;
 
 use std::sync::Arc;
@@ -24,6 +25,8 @@ pub struct InitialStates {
     base: Valuation,
     /// The groups with more than one solution.
     groups: Vec<Group>,
+    /// In place of all that, the states that a filter has picked among the reachable ones.
+    listed: Option<Vec<Valuation>>,
 }
 
 impl InitialStates {
@@ -49,18 +52,35 @@ impl InitialStates {
                 groups.push(group);
             }
         }
-        Ok(Self { network: network.clone(), base, groups })
+        Ok(Self { network: network.clone(), base, groups, listed: None })
+    }
+
+    /// These states, whichever the network starts in.
+    pub(crate) fn listed(network: &Arc<Network>, states: Vec<Valuation>) -> Self {
+        Self {
+            network: network.clone(),
+            base: Vec::new(),
+            groups: Vec::new(),
+            listed: Some(states),
+        }
     }
 
     /// How many there are, unless the restriction is too hard to tell. Exact up to 2^53.
     pub fn count(&self) -> Option<f64> {
+        if let Some(states) = &self.listed {
+            return Some(states.len() as f64);
+        }
         let exact = self.groups.iter().all(|group| group.exact);
         exact.then(|| self.groups.iter().map(Group::size).product())
     }
 
     /// The initial state, if there is just one.
     pub fn only(&self) -> Option<&[u64]> {
-        self.groups.is_empty().then_some(&self.base)
+        match self.listed.as_deref() {
+            None => self.groups.is_empty().then_some(&self.base),
+            Some([only]) => Some(only),
+            Some(_) => None,
+        }
     }
 
     /// All of them, if they are known to be at most `limit`.
@@ -71,6 +91,9 @@ impl InitialStates {
 
     /// The state with this number, which is less than [`Self::count`].
     pub fn nth(&self, mut number: u64) -> Valuation {
+        if let Some(states) = &self.listed {
+            return states[number as usize].clone();
+        }
         let mut valuation = self.base.clone();
         for group in self.groups.iter().rev() {
             group.write_nth(&self.network, number % group.size() as u64, &mut valuation);
@@ -81,6 +104,9 @@ impl InitialStates {
 
     /// One of them, each with the same probability.
     pub fn sample(&self, generator: &mut Generator) -> Result<Valuation, String> {
+        if let Some(states) = &self.listed {
+            return Ok(states[generator.random_range(0..states.len())].clone());
+        }
         let mut valuation = self.base.clone();
         for group in &self.groups {
             group.write_sample(&self.network, generator, &mut valuation)?;
@@ -93,7 +119,7 @@ impl InitialStates {
         const TRIES: usize = 16;
         let mut valuation = state.to_vec();
         if self.groups.is_empty() {
-            return Ok(valuation);
+            return self.sample(generator);
         }
         let group = &self.groups[generator.random_range(0..self.groups.len())];
         for attempt in 0..TRIES {

@@ -117,7 +117,7 @@ impl SearchSettings {
 fn mentions(term: &Term, optimum: Optimum, objective: &Objective) -> bool {
     match term {
         Term::Measure(own, inner) => *own == optimum && **inner == *objective,
-        Term::State(_) => false,
+        Term::State(_) | Term::Branching(_) => false,
         Term::Not(a) => mentions(a, optimum, objective),
         Term::Arithmetic(_, a, b) | Term::Compare(_, a, b) | Term::And(a, b) | Term::Or(a, b) => {
             mentions(a, optimum, objective) || mentions(b, optimum, objective)

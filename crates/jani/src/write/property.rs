@@ -1,6 +1,6 @@
 //! From syntax to JSON: the operators of properties.
 
-use jasmc_network::{Filter, Optimum, Type, Value};
+use jasmc_network::{Binary, Filter, Optimum, Type, Unary, Value};
 use jasmc_syntax::*;
 use serde_json::Value as Json;
 
@@ -38,6 +38,10 @@ impl Writer<'_> {
             }
             Operator::AllPaths(path) => unary("∀", self.any_expression(path)?),
             Operator::SomePath(path) => unary("∃", self.any_expression(path)?),
+            // Storm takes no `accumulate` with a condition.
+            Operator::LongRun(optimum, Reward { value: Some(value), accumulate: Accumulate::InStates }) if self.is_condition(value) => {
+                unary(&self.measure("S", *optimum)?, self.any_expression(value)?)
+            }
             Operator::LongRun(optimum, reward) => object(
                 [("op", self.measure("S", *optimum)?.into())]
                     .into_iter()
@@ -165,6 +169,22 @@ impl Writer<'_> {
             ("exp", self.any_expression(value)?),
             ("accumulate", nonempty(ways.map(|(way, _)| way.into()))),
         ])
+    }
+
+    /// Whether the outermost operator shows that an expression is a truth value.
+    fn is_condition(&self, expression: &Expression) -> bool {
+        match &expression.kind {
+            Kind::Value(value) => value.ty() == Type::Bool,
+            Kind::Name(name) | Kind::Label(name) => {
+                let mut variables = self.model.declarations.variables.iter();
+                variables.any(|it| it.name == *name && it.ty.base == Base::Plain(Type::Bool))
+            }
+            Kind::Binary(Infix::Plain(Binary::And | Binary::Or), _) => true,
+            Kind::Binary(Infix::Plain(op), _) => op.result_type(Type::Int) == Type::Bool,
+            Kind::Binary(op, _) => *op != Infix::IntegerPower,
+            Kind::Ite(parts) => self.is_condition(&parts[1]),
+            kind => matches!(kind, Kind::Unary(Unary::Not, _) | Kind::Initial | Kind::Deadlock),
+        }
     }
 
     fn only_reward(&self) -> Result<Expression> {

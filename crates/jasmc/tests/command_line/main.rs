@@ -10,6 +10,7 @@ mod learn;
 mod manual;
 mod numerical;
 mod page;
+mod prism;
 mod qvbs;
 mod ranks;
 mod reports;

@@ -1,6 +1,7 @@
 //! From syntax to a network: names resolved, types checked, and everything flattened.
 
 mod array;
+mod branching;
 mod declaration;
 mod draw;
 mod edge;

@@ -156,7 +156,7 @@ impl Builder<'_> {
         Ok(PathFormula::Not(PathFormula::Until(left.into(), bound, right.into()).into()))
     }
 
-    fn path_bounds(&mut self, path: &Path) -> Result<Vec<Bound>> {
+    pub(super) fn path_bounds(&mut self, path: &Path) -> Result<Vec<Bound>> {
         let bounds = path.bounds.iter().map(|(scale, interval)| self.bound(scale, interval));
         let mut bounds: Vec<_> = bounds.collect::<Result<_>>()?;
         bounds.retain(|bound| bound.lower.is_some() || bound.upper.is_some());

@@ -1,8 +1,7 @@
 //! Properties: filters, and operators on the values of measures.
 
 use jasmc_network::{
-    Arithmetic, Binary, Filter, Objective, Optimum, Property, Query, Relation, Term, Type, Unary,
-    quoted,
+    Arithmetic, Binary, Filter, Optimum, Property, Query, Relation, Term, Type, Unary, quoted,
 };
 use jasmc_syntax::limits::{MAX_PROPERTY_NESTING, MAX_PROPERTY_SIZE};
 use jasmc_syntax::{
@@ -59,10 +58,12 @@ impl Builder<'_> {
             return Ok(Query { filter: Filter::Values, term: self.term(e)?.0, states: None });
         };
         let (term, is_truth) = self.term(values)?;
-        if !matches!(states.kind, Kind::Initial)
-            && self.predicate(states)? != self.initial_predicate()
-        {
-            return Err(Error::unsupported("a filter is only supported over the initial states"));
+        let states = match states.kind {
+            Kind::Initial => None,
+            _ => Some(self.predicate(states)?).filter(|&it| it != self.initial_predicate()),
+        };
+        if states.is_some() {
+            self.require_state_graph("a filter over other states than the initial ones")?;
         }
         let filter = match (*filter, is_truth) {
             (Filter::Min, true) => Filter::ForAll,
@@ -79,7 +80,7 @@ impl Builder<'_> {
             }
             (filter, _) => filter,
         };
-        Ok(Query { filter, term, states: None })
+        Ok(Query { filter, term, states })
     }
 
     /// Runs `work` for one more operator of a property, one level deeper.
@@ -142,15 +143,17 @@ impl Builder<'_> {
                 (optimum, self.expectation(expectation)?)
             }
             Operator::LongRun(optimum, reward) => (optimum, self.long_run(reward)?),
-            Operator::SomePath(path) => return self.quantified(path, false),
-            Operator::AllPaths(path) => return self.quantified(path, true),
+            Operator::SomePath(path) => return Ok((self.quantified(path, false)?, true)),
+            Operator::AllPaths(path) => return Ok((self.quantified(path, true)?, true)),
             Operator::Filter { .. } => {
                 return Err(Error::unsupported(
                     "a filter is only supported as the outermost operator",
                 ));
             }
             Operator::Next(_) | Operator::Path(_) => {
-                return Err(Error::model("a temporal operator must stand inside a probability"));
+                return Err(Error::model(
+                    "a temporal operator must stand inside a probability, E or A",
+                ));
             }
         };
         let model_type = self.model.model_type;
@@ -161,25 +164,6 @@ impl Builder<'_> {
             ))
         })?;
         Ok((Term::Measure(optimum, objective.into()), false))
-    }
-
-    /// A finite path shows that some path satisfies an until, and such a path has a positive
-    /// probability. Nothing like it holds for the negation of an until.
-    fn quantified(&mut self, path: &Expression, all: bool) -> Result<Typed> {
-        let objective = self.probability(path)?;
-        if !matches!(&objective, Objective::Until(until) if until.negated == all) {
-            return Err(Error::unsupported(
-                "\"∃\" is only supported for U and F, and \"∀\" for G, W and R: the other \
-                 combinations depend on paths of probability 0",
-            ));
-        }
-        let (optimum, relation, threshold) = match all {
-            true => (Optimum::Min, Relation::GreaterOrEqual, 1.0),
-            false => (Optimum::Max, Relation::Greater, 0.0),
-        };
-        let threshold = Term::State(self.arena().real(threshold));
-        let measure = Term::Measure(optimum, objective.into());
-        Ok((Term::Compare(relation, measure.into(), threshold.into()), true))
     }
 }
 

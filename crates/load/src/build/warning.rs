@@ -20,6 +20,7 @@ pub(super) enum Liberty {
     HiddenConstant,
     RealAsInt,
     BareLabel,
+    DiscreteSample,
 }
 
 impl Liberty {
@@ -36,6 +37,10 @@ impl Liberty {
             Self::RealAsInt => format!(
                 "functions ({names}) are declared as int but divide, as in Storm's exports; their \
                  values are taken as reals"
+            ),
+            Self::DiscreteSample => format!(
+                "assignments sample from distributions ({names}), which JANI allows only in an sta \
+                 or sha; each sample is taken as a probabilistic choice"
             ),
             Self::BareLabel => format!(
                 "properties use names ({names}) that the model does not declare; they are taken \

@@ -207,3 +207,30 @@ fn a_selection_takes_its_range_from_its_condition() {
     }
     Model::new("dtmc").assign("x", nondet("≥", "≤")).refuses("no scheduler");
 }
+
+#[test]
+fn a_selection_from_a_set_offers_each_member_once() {
+    let members = |condition: Json, y: i64| {
+        let nondet = json!({"op": "nondet", "var": "i", "exp": condition});
+        let mut network = Model::new("mdp").assign("x", nondet).load();
+        let (value, mut last) = (assignments(&network)[0].value, None);
+        network.walk([value], |_, node| {
+            if let Node::Nondet { high, .. } = *node {
+                last = Some(high);
+            }
+        });
+        let Ok(Value::Int(last)) = evaluate(&network, last.unwrap(), &[("y", y)]) else { panic!() };
+        let member = |number| {
+            let chosen = network.expressions.rewrite(value, &mut |arena, expr| {
+                matches!(arena.node(expr), Node::Nondet { .. }).then(|| arena.int(number))
+            });
+            evaluate(&network, chosen, &[("y", y)]).unwrap().to_real()
+        };
+        (0..=last).map(member).collect::<Vec<_>>()
+    };
+    let either = op("∨", op("=", "i", 4), op("=", "y", "i"));
+    assert_eq!(members(either.clone(), 7), [4.0, 7.0]);
+    assert_eq!(members(either, 4), [4.0]);
+    let holed = op("∧", op("∧", op("≤", 0, "i"), op("≠", "i", "y")), op("<", "i", 3));
+    assert_eq!(members(holed, 1), [0.0, 2.0]);
+}

@@ -34,6 +34,7 @@ impl Show<'_> {
                 format!("{optimum:?}[{}]", self.objective(objective))
             }
             Term::State(expr) => self.0.show(*expr),
+            Term::Branching(_) => "on the graph".into(),
             Term::Arithmetic(op, a, b) => pair(format!("{op:?}"), a, b),
             Term::Compare(op, a, b) => pair(format!("{op:?}"), a, b),
             Term::Not(a) => format!("Not({})", self.term(a)),
@@ -164,6 +165,8 @@ fn measures_combine() {
         show_query(&filtered("mdp", "∀", requirement).load()),
         "ForAll of Or(Not(b), LessOrEqual(0.4, Subtract(1, Max[true U a])))"
     );
+    assert_eq!(reduced("lts", unary("∀", eventually.clone())), "on the graph");
+    assert!(reduced("ta", unary("∃", always.clone())).contains("needs all reachable states"));
     assert_eq!(reduced("lts", unary("∃", eventually)), "Greater(Max[true U a], 0)");
     assert_eq!(reduced("lts", unary("∀", always)), "GreaterOrEqual(Min[not true U !a], 1)");
 }
@@ -172,7 +175,7 @@ fn measures_combine() {
 fn a_valid_property_that_does_not_fit_spares_the_model() {
     let measure = unary("Pmax", unary("F", "a"));
     for (values, reason) in [
-        (unary("∀", unary("F", "a")), "paths of probability 0"),
+        (unary("∀", unary("F", op(">", measure.clone(), 0.5))), "inside E or A"),
         (unary("Pmax", unary("F", op(">", measure.clone(), 0.5))), "not measures"),
         (unary("floor", measure), "can only be combined"),
         (
