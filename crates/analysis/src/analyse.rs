@@ -174,7 +174,7 @@ fn analyse_one(
     let query = property.query.as_ref().map_err(Failure::unsupported)?;
     let picked = query
         .states
-        .map(|states| reachable::filtered(network, initial, (query.filter, states), estimation));
+        .map(|states| reachable::filtered(network, initial, (query, states), estimation));
     let picked = picked.transpose()?;
     let initial = picked.as_ref().map_or(Some(initial), Option::as_ref);
     // Shared runs may have been made before time ran out.

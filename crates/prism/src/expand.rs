@@ -3,7 +3,7 @@
 use jasmc_network::{Binary, Filter, Type, quoted};
 use jasmc_syntax::limits::{MAX_MACRO_EXPANSION, MAX_NESTING};
 use jasmc_syntax::{
-    Context, Error, Expression, Infix, Kind, Language, Name, Operator, Result, built_in_label,
+    Context, Error, Expression, Infix, Kind, Language, Name, Operator, Result, Text, built_in_label,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -80,6 +80,16 @@ impl<'d> Expander<'d> {
                     (Some(body), _) => return self.body(name, body, renaming, expression),
                     (_, Some(body)) => {
                         return self.body(new, body, &Renaming::default(), expression);
+                    }
+                    // Only here are the formulas known, one of which may have been meant.
+                    _ if !definitions.declares(new)
+                        && expression.position.is_some_and(|at| at.text == Text::Model) =>
+                    {
+                        return Err(Error::unknown(
+                            "name",
+                            new,
+                            definitions.names.keys().map(|it| &**it),
+                        ));
                     }
                     _ => Kind::Name(new.clone()),
                 }

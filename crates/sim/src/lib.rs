@@ -26,7 +26,7 @@ pub use inspect::{Inspection, inspect};
 pub use jasmc_explicit::StateSet;
 pub use jasmc_lower::{
     Abstracted, Abstraction, Delays, FaultKind, Layout, Literal, Pass, Passes, Purpose, Resolution,
-    SchedulerClass, Task, Timing, TransitionKind, Unsupported, deadlock, Waits,
+    SchedulerClass, Task, Timing, TransitionKind, Unsupported, Waits, deadlock,
 };
 pub use jasmc_lower::{Parameter, ParameterKind, Tilt, TiltCells};
 pub use probing::Probing;

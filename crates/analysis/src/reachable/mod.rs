@@ -5,7 +5,9 @@ mod branching;
 use std::sync::Arc;
 
 use jasmc_explicit::{Limits, Order, Progress, State, Work};
-use jasmc_network::{Expr, Filter, Network, Objective, Until, Value, VarId, VariableKind};
+use jasmc_network::{
+    Expr, Filter, Network, Objective, Query, Term, Until, Value, VarId, VariableKind,
+};
 use jasmc_sim::{Obstacle, Product, Resolution, StateSpace, Task, Unfolding};
 
 pub(crate) use self::branching::Branching;
@@ -15,6 +17,8 @@ use crate::initial::{InitialStates, Valuation};
 
 /// The share of the memory for the explored states. What is worked out on them takes the rest.
 const EXPLORED_SHARE: usize = 3;
+/// Up to this many states, a reader can use a table of where an invariant holds.
+const MOST_SHOWN: usize = 100;
 
 /// The complete graph of the states that some others lead to, with all their variables.
 struct StateGraph {
@@ -97,9 +101,10 @@ fn too_large() -> Failure {
 pub(crate) fn filtered(
     network: &Arc<Network>,
     initial: &InitialStates,
-    (filter, condition): (Filter, Expr),
+    (query, condition): (&Query, Expr),
     estimation: &Estimation,
 ) -> Result<Option<InitialStates>, Failure> {
+    let filter = query.filter;
     let mut graph = StateGraph::new(network, &estimation.settings)?;
     let state_bytes = size_of::<Valuation>() + size_of::<u64>() * network.variables.len();
     let most = estimation.settings.memory as usize / EXPLORED_SHARE / state_bytes;
@@ -110,10 +115,18 @@ pub(crate) fn filtered(
         return Ok(None);
     }
     let halt = || estimation.executor.halted().is_some();
-    let truths = graph.truths(condition, &mut Work::new(None).with_halt(&halt))?;
-    let Some(truths) = truths else { return Ok(None) };
-    let states: Vec<State> =
+    let work = &mut Work::new(None).with_halt(&halt);
+    let Some(truths) = graph.truths(condition, work)? else { return Ok(None) };
+    let mut states: Vec<State> =
         (0..).zip(truths).filter_map(|(state, holds)| holds.then_some(state)).collect();
+    // Among many states, one that settles an invariant stands for all. If none does, any will do.
+    if let (Filter::ForAll | Filter::Exists, &Term::State(claim)) = (filter, &query.term)
+        && states.len() > MOST_SHOWN
+    {
+        let Some(claims) = graph.truths(claim, work)? else { return Ok(None) };
+        let settles = |state: &&State| claims[**state as usize] == (filter == Filter::Exists);
+        states = vec![*states.iter().find(settles).unwrap_or(&states[0])];
+    }
     if states.len() > most {
         return Err(too_large());
     }

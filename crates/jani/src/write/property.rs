@@ -39,7 +39,10 @@ impl Writer<'_> {
             Operator::AllPaths(path) => unary("∀", self.any_expression(path)?),
             Operator::SomePath(path) => unary("∃", self.any_expression(path)?),
             // Storm takes no `accumulate` with a condition.
-            Operator::LongRun(optimum, Reward { value: Some(value), accumulate: Accumulate::InStates }) if self.is_condition(value) => {
+            Operator::LongRun(
+                optimum,
+                Reward { value: Some(value), accumulate: Accumulate::InStates },
+            ) if self.is_condition(value) => {
                 unary(&self.measure("S", *optimum)?, self.any_expression(value)?)
             }
             Operator::LongRun(optimum, reward) => object(

@@ -108,6 +108,14 @@ fn filters_range_over_reachable_states() {
 }
 
 #[test]
+fn an_invariant_is_decided_in_many_states() {
+    let folder = folder();
+    folder.write("long.pm", "dtmc module m x : [0..70000]; [] x<70000 -> (x'=x+1); endmodule");
+    let results = ask(&folder, "long.pm", &["filter(forall, x!=54321)", "filter(forall, x>=0)"]);
+    assert_eq!([&results[0]["verdict"], &results[1]["verdict"]], ["false", "true"]);
+}
+
+#[test]
 fn path_quantifiers_count_paths_of_probability_0() {
     let cases = [
         ("A [F s>1]", false),

@@ -56,6 +56,22 @@ fn every_case_is_run_and_judged() {
 }
 
 #[test]
+fn originals_are_read_in_place_of_their_conversions() {
+    let folder = with_set();
+    let outcome = || {
+        folder.run(&format!("{ONE_CASE} --originals -o r.json -Y"));
+        rows(&folder, &["status", "judgement"])
+    };
+    assert_eq!(outcome(), ["unsupported null"]);
+    let model = "dtmc const MAX; const double LOSS; module m s : [0..2];
+                 [] s=0 -> LOSS : (s'=1) + 1-LOSS : (s'=2); endmodule";
+    folder.write("set/dtmc/retry/retry.prism", model);
+    folder.write("set/dtmc/retry/retry.props", "\"delivery\": P=? [F s=2]");
+    folder.write("set/dtmc/retry/retry.jani", "not read");
+    assert_eq!(outcome(), ["done inside"]);
+}
+
+#[test]
 fn filters_choose_cases() {
     let folder = with_set();
     let count = |flags| folder.run(&format!("qvbs {flags} --list")).success().lines().count() - 1;

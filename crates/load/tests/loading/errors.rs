@@ -69,7 +69,11 @@ fn what_other_tools_accept_gives_a_warning() {
     let quotient = dtmc().add("functions", function("f", "int", json!({}), op("/", "x", 2)));
     let property = json!({"name": "p", "expression": unary("Pmax", unary("F", "deadlock"))});
     for (model, warning, guard) in [
-        (dtmc().assign("x", json!({"distribution": "DiscreteUniform", "args": [1, 8]})), "probabilistic choice", "true"),
+        (
+            dtmc().assign("x", json!({"distribution": "DiscreteUniform", "args": [1, 8]})),
+            "probabilistic choice",
+            "true",
+        ),
         (dtmc().set("", "name", Json::Null), "has no name", "true"),
         (dtmc().set("/variables/0", "accumulator", true), "(\"accumulator\") are skipped", "true"),
         (dtmc().set(EDGE, "destinations", json!([])), "no destination", "true"),

@@ -65,7 +65,10 @@ fn deep_nesting_needs_no_stack_of_the_caller() {
 
 #[test]
 fn too_many_values_are_refused_before_they_are_read() {
-    assert!(error(format!("[{}", ",".repeat(MAX_JSON_VALUES))).contains("more JSON values than the limit"));
+    assert!(
+        error(format!("[{}", ",".repeat(MAX_JSON_VALUES)))
+            .contains("more JSON values than the limit")
+    );
 }
 
 #[test]

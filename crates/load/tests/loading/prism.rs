@@ -240,6 +240,8 @@ fn faulty_models_are_refused_at_the_place() {
             module("[] x=0 -> (x'=1)"),
             "column 39: expected \"&\", \"+\" or \";\", found \"endmodule\"",
         ),
+        (module("[] true -> (x=1);"), "column 33: an update is \"true\" or has primes"),
+        (module("[] bussy -> true;") + "formula busy = x=1;", "did you mean \"busy\"?"),
         (module("[] x -> true;"), "column 25: expected the type bool"),
         (module("[] true -> (x'=x/2);"), "column 34: the real x/2 is assigned to \"x\""),
         (module("[] true -> (x'=0) & (x'=1);"), "column 43: the variable \"x\" is updated twice"),

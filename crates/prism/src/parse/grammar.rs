@@ -99,7 +99,7 @@ peg::parser! { pub(super) grammar prism<'t>(p: &Parser<'t>) for Tokens<'t> {
         / &name() variable:variable() { Member::Variable(variable) }
         / at:at() trigger:trigger() guard:value() "->" branches:branch() ++ "+" ";"
             { Member::Command(Command { trigger, guard, branches, position: p.tokens.position(at) }) }
-        / expected!("a variable, a command")
+        / expected!("a variable") / expected!("a command")
 
     rule variable() -> Variable
         = name:name() ":" ty:variable_type() initial:("init" value:value() { value })? ";"
@@ -124,7 +124,12 @@ peg::parser! { pub(super) grammar prism<'t>(p: &Parser<'t>) for Tokens<'t> {
             p.abort(Error::unsupported("this is an interval model, which is not supported"), at);
             Err("")
         }
-        / !starts_update() weight:value() ":" updates:updates() { Branch { weight: Some(weight), updates } }
+        / !starts_update() at:at() weight:value() colon(at) updates:updates()
+            { Branch { weight: Some(weight), updates } }
+    rule colon(branch: usize) = ":" / &";" {?
+        p.abort(Error::model("an update is \"true\" or has primes, as in (x'=1) & (y'=2)"), branch);
+        Err("")
+    }
 
     rule updates() -> Vec<(Identifier, Expression)>
         = "true" { Vec::new() }

@@ -85,11 +85,7 @@ impl Rewards {
 
 fn expanded(assignments: &[Assignment], expander: &mut Expander) -> Result<Vec<Assignment>> {
     let expand = |Assignment { target, value, .. }: &Assignment| {
-        Ok(Assignment {
-            target: expander.expand(target)?,
-            value: expander.expand(value)?,
-            index: 0,
-        })
+        Ok(Assignment { target: target.clone(), value: expander.expand(value)?, index: 0 })
     };
     assignments.iter().map(expand).collect()
 }
