@@ -26,7 +26,8 @@ impl Sources {
             let refuse = |cause: String| Error::model(format!("in {name}: {cause}"));
             let text = decode_program(bytes).map_err(|error| refuse(error.to_string()))?;
             if has_word(&text, &["endmodule"]) || lines_before_json(&text).is_some() {
-                return Err(refuse("this is a second model, not a file of properties".into()));
+                let cause = "this is no file of properties, and jasmc takes one model";
+                return Err(refuse(cause.into()).with_kind(ErrorKind::Formula));
             }
             Ok((name, Source::new(text)))
         });

@@ -13,8 +13,10 @@ use rustc_hash::FxBuildHasher;
 
 use crate::random::Generator;
 
-/// The most expression nodes that are rewritten for one diagram, which takes about two seconds.
-const EFFORT: usize = 30_000_000;
+/// The most expression nodes that are rewritten for one diagram, which takes about a second.
+const EFFORT: usize = 10_000_000;
+/// The most expression nodes that the conditions may add, which take some tens of megabytes.
+const MOST_NEW_NODES: usize = 500_000;
 
 /// A value of a level's variable, and the node of the next level that it leads to.
 type Branch = (i64, usize);
@@ -58,7 +60,11 @@ impl Diagram {
                 let values = usize::try_from(last.abs_diff(first)).ok()?.saturating_add(1);
                 effort = effort
                     .saturating_add(values.saturating_mul(arena.tree_size(condition) as usize));
-                if effort > EFFORT || network.variables[variable.index()].ty == Type::Real {
+                let is_large = arena.all().len() > network.expressions.all().len() + MOST_NEW_NODES;
+                if effort > EFFORT
+                    || is_large
+                    || network.variables[variable.index()].ty == Type::Real
+                {
                     return None;
                 }
                 let branches = (first..=last).filter_map(|value| {

@@ -74,9 +74,22 @@ fn samples_are_uniform() {
 }
 
 #[test]
-fn samples_and_neighbours_keep_to_a_restriction_too_hard_to_count() {
+fn scattered_solutions_are_counted_and_numbered() {
     let (chain, sum) = bits(40);
     let states = InitialStates::new(&chain.restrict(&format!("(= {sum} 20)")).network()).unwrap();
+    let count = 137_846_528_820;
+    assert_eq!(states.count(), Some(count as f64));
+    let some = BTreeSet::from([0, 1, count / 2, count - 1].map(|number| states.nth(number)));
+    assert!(some.len() == 4 && some.iter().all(|state| state.iter().sum::<u64>() == 20));
+}
+
+#[test]
+fn samples_and_neighbours_keep_to_a_restriction_too_hard_to_count() {
+    let (chain, sum) = bits(40);
+    // No two assignments leave the same condition on the other bits.
+    let number = (0..40).fold("0".to_owned(), |high, bit| format!("(+ (* 2 {high}) b{bit})"));
+    let chain = chain.restrict(&format!("(∧ (= {sum} 20) (< 0 {number}))"));
+    let states = InitialStates::new(&chain.network()).unwrap();
     assert_eq!(states.count(), None);
     let mut random = generator(1, 0);
     let (mut state, mut seen) = (states.sample(&mut random).unwrap(), BTreeSet::new());

@@ -48,7 +48,7 @@ fn a_faulty_file_exits_with_1_and_names_the_cause() {
         (die.as_bytes()[..400].into(), "line"),
         (die.replacen("\"ref\": \"face\"", "\"ref\": \"phantom\"", 1).into(), "phantom"),
         (gzip(die.as_bytes())[..200].into(), "gzip"),
-        ("dtmc\nmodule die\n  s : [0..7] init 0;\nendmodule\n".into(), "PRISM"),
+        ("dtmc\nmodule die\n  s : [0..7] init 0\nendmodule\n".into(), "line 4, column 1"),
         (gzip(&vec![b' '; 1 << 20]).repeat(300), "limit"),
     ];
     for (bytes, cause) in cases {

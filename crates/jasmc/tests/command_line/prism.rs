@@ -163,7 +163,7 @@ fn properties_are_selected_by_position_and_fail_one_by_one() {
     assert_eq!(folder.results("fork.pm fork.props --props 3")[0]["property"], "P=? [X s=1]");
     folder.run("fork.pm fork.props --props 4").refused(2, &["there is no property 4"]);
     folder.run("fork.props fork.pm").refused(1, &["give the model first"]);
-    folder.run("fork.pm fork.pm").refused(1, &["second model"]);
+    folder.run("fork.pm fork.pm").refused(2, &["one model"]);
 }
 
 #[test]
