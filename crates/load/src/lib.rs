@@ -8,6 +8,8 @@
 
 mod build;
 mod constants;
+mod datatypes;
+mod initial_samples;
 mod sources;
 
 use std::{fmt, mem};
@@ -27,7 +29,7 @@ pub struct Document {
 }
 
 impl Document {
-    /// Reads the bytes of a model in JANI or the PRISM language. An error does not name the file.
+    /// Reads the bytes of a model in JANI, the PRISM language or Modest. An error does not name the file.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         Self::parse_with_properties(bytes, None)
     }
@@ -42,8 +44,10 @@ impl Document {
         let properties = sources.properties.as_ref().map(|(_, source)| source.text());
         let read = with_deep_stack(|| match sources.language {
             Language::Prism => jasmc_prism::read_model(text, properties),
-            Language::Jani => {
-                let mut model = jasmc_jani::read(text)?;
+            language => {
+                let read =
+                    if language == Language::Jani { jasmc_jani::read } else { jasmc_modest::read };
+                let mut model = read(text)?;
                 let mut definitions = Definitions::of(&model);
                 if let Some(text) = properties {
                     definitions.read_properties(&mut model, text)?;
@@ -117,10 +121,33 @@ impl Document {
             Err(error) => return Err(error),
         };
         let value = |name: &str| given.open.get(name).copied();
-        let (text, left_out) = with_deep_stack(|| jasmc_jani::write(&self.model, &value));
+        let (text, left_out) = with_deep_stack(|| {
+            let simple = simplified(&self.model, &value, true)
+                .map_err(|error| self.sources.locate(&error))?;
+            Ok(jasmc_jani::write(simple.as_ref().unwrap_or(&self.model), &value))
+        })?;
         warnings.extend(left_out);
         Ok((text, warnings))
     }
+}
+
+/// The model without datatypes and without samples as initial values, if it has either. If it
+/// `is_portable`, it can be written as JANI.
+fn simplified(
+    model: &Model,
+    given: &dyn Fn(&str) -> Option<Value>,
+    is_portable: bool,
+) -> Result<Option<Model>, Error> {
+    let samples = initial_samples::are_used(model);
+    if !samples && !datatypes::are_used(model) {
+        return Ok(None);
+    }
+    let mut simple = datatypes::flatten(model, given, is_portable)?;
+    if samples {
+        initial_samples::draw_first(&mut simple)?;
+        simple.properties = initial_samples::adapt_all(&simple.properties, &simple);
+    }
+    Ok(Some(simple))
 }
 
 impl fmt::Debug for Document {

@@ -1,6 +1,6 @@
 //! The files of a document: their language, and errors in their terms.
 
-use jasmc_network::printable;
+use jasmc_network::{printable, quoted};
 use jasmc_syntax::{
     Edge, Error, ErrorKind, Language, Model, Result, Source, Text, decode_program, decode_text,
 };
@@ -48,7 +48,13 @@ impl Sources {
             (Some((Some(file), source, offset)), _) => {
                 format!("in {file}, {}: {cause}", source.place(offset))
             }
-            (Some((None, source, offset)), _) => format!("{}: {cause}", source.place(offset)),
+            (Some((None, source, offset)), _) => {
+                let process = (self.language == Language::Modest)
+                    .then(|| jasmc_modest::process_at(source.text(), offset));
+                let process =
+                    process.flatten().map(|name| format!(", in the process {}", quoted(name)));
+                format!("{}{}: {cause}", source.place(offset), process.unwrap_or_default())
+            }
             // The path of an error leads through JSON.
             _ if self.language != Language::Jani => cause.to_owned(),
             (_, Some(at)) if self.model.has_lines() => {
@@ -109,16 +115,20 @@ fn recognise(text: String) -> Result<(Language, String)> {
         let rest = text.splitn(count + 1, '\n').last().unwrap_or_default();
         return Ok((Language::Jani, "\n".repeat(count) + rest));
     }
-    Err(Error::model(if has_word(&text, &["module", "endmodule"]) {
+    // "module" may be a name in Modest, and Modest's words may be names in PRISM.
+    let is_modest = has_word(&text, &["process", "palt", "par", "alt", "do", "action", "property"]);
+    if has_word(&text, &["endmodule"]) || !is_modest && has_word(&text, &["module"]) {
         return Ok((Language::Prism, text));
-    } else if text.trim().is_empty() {
+    }
+    if is_modest || code(&text).any(|line| line.contains("{=")) {
+        return Ok((Language::Modest, text));
+    }
+    Err(Error::model(if text.trim().is_empty() {
         "the file is empty"
-    } else if has_word(&text, &["process", "palt", "par", "action", "property"]) {
-        "this looks like a model in the Modest language; convert it with the Modest Toolset: \
-         modest moconv MODEL.modest -O MODEL.jani"
     } else if code(&text).any(|line| line.contains("=?")) {
         "this looks like a file of properties; give the model first, as in jasmc MODEL PROPERTIES"
     } else {
-        "this is neither JANI, which starts with a brace, nor a PRISM model, which has a module"
+        "this is neither JANI, which starts with a brace, nor a PRISM model, which has a module, \
+         nor Modest"
     }))
 }

@@ -3,7 +3,7 @@
 use jasmc_network::{Binary, Unary, Value};
 use jasmc_numeric::{Distribution, RealFunction};
 
-use crate::{Language, Name, Operator, Position, Result};
+use crate::{Data, Language, Name, Operator, Position, Result};
 
 /// An operator or a leaf, with a summary of what lies below it.
 ///
@@ -52,6 +52,8 @@ pub enum Kind {
     Nondet(Name, Box<Expression>),
     /// The slope of a continuous variable.
     Derivative(Name),
+    /// An operator on records and options.
+    Data(Data, Vec<Expression>),
     /// Whether the state is initial.
     Initial,
     /// Whether the state has no transition.
@@ -215,7 +217,7 @@ impl Kind {
             Self::Unary(_, operand) | Self::Nondet(_, operand) => std::slice::from_ref(operand),
             Self::Binary(_, pair) | Self::Access(pair) | Self::Constructor(_, pair) => &**pair,
             Self::Ite(triple) => &**triple,
-            Self::Literal(list) | Self::Sample(_, list) => list,
+            Self::Literal(list) | Self::Sample(_, list) | Self::Data(_, list) => list,
             Self::Call(_, list) => list,
             Self::Operator(operator) => return operator.for_each_operand(visit),
             _ => &[],
@@ -231,6 +233,7 @@ impl Kind {
         let mut all = |list: &[Expression]| list.iter().map(&mut *map).collect::<Result<Vec<_>>>();
         Ok(match self {
             Self::Literal(list) => Self::Literal(all(list)?),
+            Self::Data(op, list) => Self::Data(op.clone(), all(list)?),
             Self::Call(name, list) => Self::Call(name.clone(), all(list)?.into()),
             Self::Sample(distribution, list) => Self::Sample(*distribution, all(list)?),
             Self::Unary(op, operand) => Self::Unary(*op, map(operand)?.into()),

@@ -5,6 +5,7 @@
 //! The tree has the structure of JANI. A reader fills it without giving it a meaning: constants
 //! stay open, names stay text and types are unchecked.
 
+mod datatype;
 mod error;
 mod expression;
 pub mod limits;
@@ -13,6 +14,7 @@ mod operator;
 mod source;
 mod text;
 
+pub use datatype::{Compound, Data, Datatype};
 pub use error::{Context, Error, ErrorKind, Result, listed, suggestion};
 pub use expression::*;
 pub use model::*;

@@ -1,9 +1,9 @@
 //! The declarations of a model. Locations, actions and automata are referred to by their
 //! positions in a list; all other names are text.
 
-use jasmc_network::{ModelType, SyncVector, Type};
+use jasmc_network::{Binary, ModelType, SyncVector, Type, Value};
 
-use crate::{Error, Expression, Kind, Language, Position};
+use crate::{Compound, Datatype, Error, Expression, Infix, Kind, Language, Position};
 
 /// An identifier.
 pub type Name = Box<str>;
@@ -21,6 +21,8 @@ pub struct Model {
     pub loops_in_deadlocks: bool,
     /// The names of actions.
     pub actions: Vec<Name>,
+    /// The types of records.
+    pub datatypes: Vec<Datatype>,
     /// Each reads only earlier ones.
     pub constants: Vec<Constant>,
     /// What all automata see.
@@ -41,6 +43,21 @@ impl Model {
     /// The constants that have no value.
     pub fn open_constants(&self) -> impl Iterator<Item = &Constant> {
         self.constants.iter().filter(|constant| constant.value.is_none())
+    }
+
+    /// The values of constants and variables, the bodies of functions, and what edges evaluate.
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        let declared = self.all_declarations().flat_map(|it| {
+            let bodies = it.functions.iter().map(|function| &function.body);
+            it.variables.iter().flat_map(|variable| &variable.initial).chain(bodies)
+        });
+        let edges = self.automata.iter().flat_map(|it| &it.edges).flat_map(|edge| {
+            let outcomes = edge.destinations.iter().flat_map(|it| {
+                it.assignments.iter().flat_map(|it| [&it.target, &it.value]).chain(&it.probability)
+            });
+            edge.guard.iter().chain(&edge.rate).chain(outcomes)
+        });
+        self.constants.iter().flat_map(|it| &it.value).chain(declared).chain(edges)
     }
 
     /// The model's declarations and those of each automaton.
@@ -88,11 +105,30 @@ pub struct DeclaredType {
     pub lower: Option<Expression>,
     /// The greatest value.
     pub upper: Option<Expression>,
+    /// What stands in place of the scalars, if they are records or options.
+    pub compound: Option<Box<Compound>>,
+}
+
+impl DeclaredType {
+    /// The number within the bounds that is nearest to 0.
+    pub fn nearest_to_zero(&self) -> Expression {
+        let ends = [(Binary::Max, &self.lower), (Binary::Min, &self.upper)];
+        ends.into_iter().fold(Value::Int(0).into(), |value, (op, end)| match end {
+            Some(end) => Kind::binary(Infix::Plain(op), value, end.clone()).into(),
+            None => value,
+        })
+    }
+}
+
+impl From<Compound> for DeclaredType {
+    fn from(compound: Compound) -> Self {
+        Self { compound: Some(compound.into()), ..Base::Plain(Type::Bool).into() }
+    }
 }
 
 impl From<Base> for DeclaredType {
     fn from(base: Base) -> Self {
-        Self { base, rank: 0, lower: None, upper: None }
+        Self { base, rank: 0, lower: None, upper: None, compound: None }
     }
 }
 

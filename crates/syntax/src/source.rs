@@ -14,6 +14,7 @@ const CONTEXT: usize = 55;
 pub enum Language {
     Jani,
     Prism,
+    Modest,
 }
 
 /// One of the texts that a question is put together from.

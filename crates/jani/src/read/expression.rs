@@ -4,7 +4,7 @@ use std::f64::consts;
 
 use jasmc_network::{Value, quoted};
 use jasmc_numeric::Distribution;
-use jasmc_syntax::{Error, Expression, Infix, Kind, Result, unary_operator};
+use jasmc_syntax::{Data, Error, Expression, Infix, Kind, Result, unary_operator};
 
 use super::property;
 use crate::json::Json;
@@ -84,6 +84,14 @@ fn special_form(json: &Json, op: &str) -> Result<Kind> {
             Kind::Call(name, json.list("args", expression)?.into())
         }
         "nondet" => Kind::Nondet(var(&["op", "var", "exp"])?, Box::new(part("exp")?)),
+        "dv" => record(json.only(&["op", "type", "values"])?)?,
+        "da" => {
+            let member = json.only(&["op", "exp", "member"])?.required("member", Json::name)?;
+            Kind::Data(Data::Member(member), vec![part("exp")?])
+        }
+        "ov" => Kind::Data(Data::Some, vec![operand(json)?]),
+        "oa" => Kind::Data(Data::Unwrap, vec![operand(json)?]),
+        "empty" => json.only(&["op"]).map(|_| Kind::Data(Data::None, Vec::new()))?,
         "der" => Kind::Derivative(var(&["op", "var"])?),
         "initial" => json.only(&["op"]).map(|_| Kind::Initial)?,
         "deadlock" => json.only(&["op"]).map(|_| Kind::Deadlock)?,
@@ -92,12 +100,20 @@ fn special_form(json: &Json, op: &str) -> Result<Kind> {
     })
 }
 
+fn record(json: &Json) -> Result<Kind> {
+    let member = |json: &Json| {
+        json.only(&["member", "value"])?;
+        Ok((json.required("member", Json::name)?, json.required("value", expression)?))
+    };
+    let (members, values) = json.list("values", member)?.into_iter().unzip();
+    Ok(Kind::Data(Data::Record(json.required("type", Json::name)?, members), values))
+}
+
 fn unknown_operator(op: &str) -> Error {
     if let Some((_, proper)) = ASCII.iter().find(|(ascii, _)| *ascii == op) {
         return Error::model(format!("unknown operator \"{op}\"; JANI writes it \"{proper}\""));
     }
     match op {
-        "dv" | "da" | "ov" | "oa" | "empty" => refused("datatypes"),
         "CVaRmin" | "CVaRmax" => refused("cvar-properties"),
         "Multi" => refused("multi-objective-properties"),
         _ if op.starts_with("x-") => {

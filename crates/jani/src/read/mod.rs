@@ -94,7 +94,6 @@ pub(crate) fn model(json: &Json) -> Result<Model> {
 fn contents(json: &Json, extension: Option<&str>) -> Result<Model> {
     let model_type = json.required("type", model_type)?;
     json.declaration(MODEL_KEYS)?;
-    json.list("datatypes", |_| Err::<(), _>(refused("datatypes")))?;
     let action_names =
         json.list("actions", |action| action.declaration(&["name"])?.required("name", Json::name))?;
     let actions = Directory::new("action", "actions", action_names.iter())?;
@@ -117,6 +116,7 @@ fn contents(json: &Json, extension: Option<&str>) -> Result<Model> {
         model_type,
         loops_in_deadlocks: json.optional(LOOPS_KEY, Json::bool)?.unwrap_or(false),
         warnings,
+        datatypes: json.list("datatypes", datatype)?,
         constants: json.list("constants", constant)?,
         declarations: declarations(json)?,
         actions: action_names,
@@ -182,9 +182,26 @@ fn declared_type(json: &Json) -> Result<DeclaredType> {
             }
             Ok(DeclaredType { rank: element.rank + 1, ..element })
         }
-        "datatype" | "option" => Err(refused("datatypes")),
-        other => Err(Error::unknown("kind of type", other, ["bounded", "array"])),
+        "datatype" => {
+            Ok(Compound::Record(json.only(&["kind", "ref"])?.required("ref", Json::name)?).into())
+        }
+        "option" => {
+            Ok(Compound::Option(json.only(&["kind", "base"])?.required("base", declared_type)?)
+                .into())
+        }
+        other => {
+            Err(Error::unknown("kind of type", other, ["bounded", "array", "datatype", "option"]))
+        }
     }
+}
+
+fn datatype(json: &Json) -> Result<Datatype> {
+    let member = |json: &Json| {
+        json.declaration(&["name", "type"])?;
+        Ok((json.required("name", Json::name)?, json.required("type", declared_type)?))
+    };
+    let name = json.declaration(&["name", "members"])?.required("name", Json::name)?;
+    Ok(Datatype { name, members: json.list("members", member)?, position: json.position() })
 }
 
 fn bounded_type(json: &Json) -> Result<DeclaredType> {
@@ -195,7 +212,7 @@ fn bounded_type(json: &Json) -> Result<DeclaredType> {
         _ => Err(base.expected("\"int\" or \"real\"")),
     })?;
     let lower = json.optional("lower-bound", expression)?;
-    Ok(DeclaredType { base, rank: 0, lower, upper: json.optional("upper-bound", expression)? })
+    Ok(DeclaredType { lower, upper: json.optional("upper-bound", expression)?, ..base.into() })
 }
 
 /// A type that is not `clock` or `continuous`.

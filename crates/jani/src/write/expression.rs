@@ -77,6 +77,7 @@ impl Writer<'_> {
             Kind::Initial => ("initial", None, &[]),
             Kind::Deadlock => ("deadlock", None, &[]),
             Kind::Timelock => ("timelock", None, &[]),
+            Kind::Data(..) => unreachable!("datatypes are flattened before a model is written"),
         };
         self.features.extend((op == "ac").then_some("arrays"));
         self.features.extend((op == "nondet").then_some("nondet-selection"));

@@ -8,6 +8,7 @@ mod files;
 mod input;
 mod learn;
 mod manual;
+mod modest;
 mod numerical;
 mod page;
 mod prism;

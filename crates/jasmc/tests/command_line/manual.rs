@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::{Folder, repository};
 
-const EXAMPLES: [&str; 2] = ["jani-examples", "prism-examples"];
+const EXAMPLES: [&str; 3] = ["jani-examples", "modest-examples", "prism-examples"];
 
 /// A call is a line of its own that starts with `jasmc` and names one of the examples.
 #[test]

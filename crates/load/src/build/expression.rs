@@ -3,7 +3,7 @@
 use jasmc_network::{
     Binary, Expr, MAX_EXPRESSION_DEPTH, Node, Type, Unary, Value, VariableKind, quoted,
 };
-use jasmc_syntax::{Context, Error, Expression, Infix, Kind, Result, built_in_label};
+use jasmc_syntax::{Context, Data, Error, Expression, Infix, Kind, Result, built_in_label};
 
 use super::array::{Operand, Sort, check_length, variable_length};
 use super::scope::{Place, Scope};
@@ -89,6 +89,10 @@ impl Builder<'_> {
             Kind::Binary(op, operands) => self.binary(*op, operands, scope),
             Kind::Sample(distribution, arguments) => self.sample(*distribution, arguments, scope),
             Kind::Nondet(..) => Err(super::draw::real_selection()),
+            Kind::Data(Data::Fault(cause), _) => Ok(self.arena().fail(&**cause, Type::Int)),
+            Kind::Data(..) => Err(Error::model(
+                "this operator needs a datatype or an option, and the model declares none",
+            )),
             Kind::Derivative(name) => self.derivative(name, scope),
             Kind::Initial | Kind::Deadlock | Kind::Timelock | Kind::Operator(_) => {
                 self.property_leaf(&e.kind, scope)

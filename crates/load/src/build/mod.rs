@@ -26,6 +26,7 @@ use self::scope::{Names, Scope};
 use self::transient::Transients;
 use self::warning::Liberty;
 use crate::constants::Given;
+use crate::initial_samples;
 use crate::sources::{Sources, in_formula};
 
 /// A network under construction. Each submodule adds the methods for one part of the language.
@@ -62,6 +63,15 @@ pub(crate) fn network(
     formulas: &[Property],
     sources: &Sources,
 ) -> Result<Network> {
+    let simple = crate::simplified(model, &|name| given.open.get(name).copied(), false);
+    let simple = simple.map_err(|error| match error.kind() {
+        ErrorKind::MissingConstant => Builder::new(model, given).missing_constants(),
+        _ => sources.locate(&error),
+    })?;
+    let adapted = simple.as_ref().filter(|_| initial_samples::are_used(model));
+    let adapted = adapted.map(|simple| initial_samples::adapt_all(formulas, simple));
+    let (model, formulas) =
+        (simple.as_ref().unwrap_or(model), adapted.as_deref().unwrap_or(formulas));
     let mut builder = Builder::new(model, given);
     builder.system().map_err(|error| match error.kind() {
         ErrorKind::MissingConstant => builder.missing_constants(),

@@ -5,6 +5,7 @@ mod expressions;
 mod files;
 mod formulas;
 mod fuzz;
+mod modest;
 mod prism;
 mod properties;
 mod structure;

@@ -100,6 +100,7 @@ pub(crate) fn model(items: Vec<Item>, reserved: &[Name]) -> Result<(Model, Defin
     let model = Model {
         name: automata[0].name.clone(),
         language: Language::Prism,
+        datatypes: Vec::new(),
         model_type,
         loops_in_deadlocks: true,
         constants: constants::ordered(&constants, &definitions, expander)?,
