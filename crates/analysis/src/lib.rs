@@ -29,6 +29,7 @@ mod request;
 pub mod rules;
 pub mod sampler;
 pub mod search;
+mod series;
 mod settings;
 mod term;
 mod threshold;

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use jasmc_network::{Network, Objective};
-use jasmc_sim::{Cut, Fault, Pause, RunValue, Scheduler, Simulator};
+use jasmc_sim::{Task, Cut, Fault, Pause, RunValue, Scheduler, Simulator};
 use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
+use crate::series::Series;
 use crate::estimator::{Estimation, Failure};
 
 /// The steps after which a simulator is tuned, which costs about as many.
@@ -27,6 +28,8 @@ pub(crate) struct Effort {
 /// A simulator that leaves no choice open.
 pub struct Sampler {
     simulator: Simulator,
+    /// `None` if the simulator has the objectives as they are.
+    series: Option<Series>,
     /// The steps so far, until it is tuned.
     steps: Option<u64>,
 }
@@ -34,7 +37,7 @@ pub struct Sampler {
 impl Sampler {
     /// Takes a simulator, whose scheduler is fixed if it needs one.
     pub fn new(simulator: Simulator) -> Self {
-        Self { simulator, steps: Some(0) }
+        Self { simulator, series: None, steps: Some(0) }
     }
 
     /// Compiles a Markov chain.
@@ -43,8 +46,24 @@ impl Sampler {
         objectives: Vec<Objective>,
         settings: &RunSettings,
     ) -> Result<Self, Failure> {
-        let simulator = Simulator::new(network, &settings.task(objectives), &settings.setup());
-        simulator.map(Self::new).map_err(Failure::unsupported)
+        let series = Series::new(network, &objectives);
+        let first_passages = series.first_passages.clone();
+        let task = Task { first_passages, ..settings.task(series.followed.clone()) };
+        let simulator = Simulator::new(network, &task, &settings.setup()).map_err(Failure::unsupported)?;
+        let series = (!series.first_passages.is_empty()).then_some(series);
+        Ok(Self { series, ..Self::new(simulator) })
+    }
+
+    /// Keeps only the objectives at these positions, if that needs the same program.
+    pub(crate) fn restrict(&mut self, kept: &[usize]) -> bool {
+        let series = self.series.as_ref().and_then(|it| it.restricted(kept));
+        series.map(|it| self.series = Some(it)).is_some()
+    }
+
+    /// The value of an objective, among those that a runner gives for a run.
+    #[inline]
+    pub(crate) fn value(&self, objective: usize, values: &[RunValue]) -> RunValue {
+        self.series.as_ref().map_or_else(|| values[objective], |it| it.value(objective, values))
     }
 
     pub(crate) fn runner<'a>(&self, settings: &'a RunSettings) -> Runner<'a> {

@@ -42,6 +42,7 @@ pub use layout::{
     TransitionKind,
 };
 pub use lower::{Lowered, lower};
+pub use monitor::greatest_first_passage;
 pub use outlook::{Occurrences, Outlook};
 pub use passes::{Pass, Passes};
 pub use prepare::deadlock;

@@ -75,6 +75,9 @@ pub struct Task {
     /// Lets each exponential sojourn last its mean. That keeps the mean of a reward and lowers its
     /// variance, but changes its distribution. Ignored if an objective has a bound or an instant.
     pub mean_sojourns: bool,
+    /// The positions of the objectives whose value tells when they were satisfied: see
+    /// [`crate::greatest_first_passage`]. Each is an until with one upper limit, and not negated.
+    pub first_passages: Vec<usize>,
     /// `Some` for importance sampling: see [`Layout::tilt`].
     pub tilt: Option<crate::Tilt>,
     /// Further expressions whose variables must be kept up to date.
@@ -92,6 +95,7 @@ impl Task {
         Self {
             purpose,
             resolution,
+            first_passages: Vec::new(),
             features: None,
             importance: None,
             tilt: None,

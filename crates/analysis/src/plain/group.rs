@@ -70,6 +70,12 @@ impl Group {
         members: &[usize],
         settings: &RunSettings,
     ) -> Result<&mut Sampler, Failure> {
+        if let Some((compiled, sampler)) = self.sampler.as_mut().filter(|it| it.0 != members)
+            && let Some(kept) = positions(members, compiled)
+            && sampler.restrict(&kept)
+        {
+            *compiled = members.to_vec();
+        }
         if self.sampler.as_ref().is_none_or(|compiled| compiled.0 != members) {
             let objectives = members.iter().map(|&it| self.members[it].measure.objective.clone());
             let sampler = Sampler::compile(&self.network, objectives.collect(), settings)?;
@@ -146,7 +152,7 @@ impl Group {
     ) -> Result<Pause, Failure> {
         let open: Vec<usize> = std::iter::once(own).chain(companions.iter().copied()).collect();
         let mut pace = inquiry.pace.clone();
-        let is_covered = open.iter().all(|member| pace.members.contains(member))
+        let is_covered = positions(&open, &pace.members).is_some()
             && pace.members.iter().all(|&member| member < self.members.len());
         let is_alone_by_need = companions.is_empty()
             && pace.members.iter().any(|&it| {
@@ -172,8 +178,7 @@ impl Group {
                 inquiry.keeper.iter().for_each(|it| it.keep_runs(KEPT, progress.next_run(), &kept));
             }
         };
-        let slot = |member| pace.members.iter().position(|it| it == member).expect("it is covered");
-        let slots = open.iter().map(slot).collect();
+        let slots = positions(&open, &pace.members).expect("they are covered");
         let sampling = Sampling {
             sampler,
             inquiries: &inquiries,
@@ -192,6 +197,11 @@ impl Group {
         inquiry.go_on_from(progress.remove(0), after);
         Ok(pause)
     }
+}
+
+/// Where the members stand in `all`, which ascends.
+fn positions(members: &[usize], all: &[usize]) -> Option<Vec<usize>> {
+    members.iter().map(|member| all.binary_search(member).ok()).collect()
 }
 
 /// A new inquiry, with the runs that a checkpoint holds of it.

@@ -168,7 +168,7 @@ impl Sampling<'_> {
         let mut summaries = summaries.iter_mut();
         for (inquiry, &slot) in self.inquiries.iter().zip(&self.slots) {
             for summary in summaries.by_ref().take(inquiry.rules.len()) {
-                inquiry.range.record(values[slot], summary);
+                inquiry.range.record(self.sampler.value(slot, values), summary);
             }
         }
     }

@@ -251,3 +251,27 @@ fn where_two_readings_differ_there_is_a_warning() {
         assert!((ended.success().to_owned() + &ended.err).contains(words), "{ended:#?}");
     }
 }
+
+#[test]
+fn properties_that_differ_in_their_bound_each_get_their_own_value() {
+    // The scale, the model in which a success has the probability 1/4 for each unit, and the
+    // chance of none within a bound.
+    let coin = "do { palt { :1: {= done = true, r = 1 =} :3: {= r = 1 =} }; tau }";
+    let cases: [(&str, String, fn(f64) -> f64); 4] = [
+        ("S(r)<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf(bound)),
+        ("S(r)<", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound - 1.0).max(0.0))),
+        ("S<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound / 2.0).ceil())),
+        ("T<=", "option \"ctmc\"; rate(0.25) {= done = true =}".into(), |bound| (-bound / 4.0).exp()),
+    ];
+    for (scale, behaviour, survival) in cases {
+        let bounds = [3, 0, 9, 1, 4];
+        let properties = bounds.map(|it| {
+            format!(
+                "property F{it} = Pmax(<>[{scale}{it}] done); property G{it} = Pmax([][{scale}{it}] !done);"
+            )
+        });
+        let model = format!("bool done; transient int r; {} {behaviour}", properties.concat());
+        let values = bounds.map(|it| [1.0 - survival(it.into()), survival(it.into())]);
+        assert_values(&results(&model, "-N 40000"), values.as_flattened(), 0.01);
+    }
+}

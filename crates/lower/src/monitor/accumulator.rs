@@ -67,14 +67,8 @@ impl Accumulator {
 
     /// The greatest reading within an upper limit.
     pub fn greatest(&self, limit: Limit) -> Val {
-        match self.scale {
-            Scale::Steps => Val::Int(if limit.exclusive {
-                limit.value.ceil() - 1.0
-            } else {
-                limit.value.floor()
-            } as i64),
-            _ => Val::Real(nudge(limit.value, !limit.exclusive)),
-        }
+        let greatest = greatest_reading(self.scale, limit);
+        if self.scale == Scale::Steps { Val::Int(greatest as i64) } else { Val::Real(greatest) }
     }
 
     /// The rise for each unit of time in the state.
@@ -146,4 +140,13 @@ fn amount(emitter: &mut Emitter, reward: Expr) -> Val {
         emitter.fault_if(negative, Cause::NegativeBoundReward(reward), Some(value));
     }
     value
+}
+
+/// The greatest reading within an upper limit.
+pub fn greatest_reading(scale: Scale, limit: Limit) -> f64 {
+    match scale {
+        Scale::Steps if limit.exclusive => limit.value.ceil() - 1.0,
+        Scale::Steps => limit.value.floor(),
+        _ => nudge(limit.value, !limit.exclusive),
+    }
 }

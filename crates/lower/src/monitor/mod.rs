@@ -12,6 +12,7 @@ mod until;
 use jasmc_network::{Expr, ModelType, Objective, Type, VarId, VariableKind};
 
 use self::formula::FormulaMonitor;
+pub use self::until::greatest_first_passage;
 use self::reward::RewardMonitor;
 use self::until::UntilMonitor;
 use crate::code::Val;
@@ -103,7 +104,10 @@ impl Monitors {
             let [decided, value] = emitter.several();
             emitter.layout.monitors.push(MonitorCells { decided, value });
             monitors.push(match objective {
-                Objective::Until(until) => Box::new(UntilMonitor::new(emitter, until)),
+                Objective::Until(until) => {
+let tells_when = emitter.task.first_passages.contains(&monitors.len());
+Box::new(UntilMonitor::new(emitter, until, tells_when))
+},
                 Objective::Formula(formula) => Box::new(FormulaMonitor::new(emitter, formula)?),
                 reward => Box::new(RewardMonitor::new(emitter, reward)?),
             });

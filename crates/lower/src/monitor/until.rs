@@ -1,8 +1,8 @@
 //! The monitor of an until with any bounds.
 
-use jasmc_network::{Expr, Scale, Until};
+use jasmc_network::{Expr, Limit, Scale, Until};
 
-use super::accumulator::Accumulator;
+use super::accumulator::{Accumulator, greatest_reading};
 use super::{Monitor, Verdict};
 use crate::code::Val;
 use crate::emitter::Emitter;
@@ -20,10 +20,21 @@ pub(super) struct UntilMonitor {
     windows: Vec<Window>,
     satisfied: Val,
     violated: Val,
+    /// Whether its value is the first passage instead of 1.
+    tells_when: bool,
+}
+
+/// Added to the reading of a first passage, so that 0 is left for a run without one.
+const PASSED: f64 = f64::MIN_POSITIVE;
+
+/// A run's first passage is 0 if it violates its until. It satisfies the until with this limit in
+/// place of its own if the value is positive and at most this.
+pub fn greatest_first_passage(scale: Scale, limit: Limit) -> f64 {
+    greatest_reading(scale, limit) + PASSED
 }
 
 impl UntilMonitor {
-    pub fn new(emitter: &mut Emitter, until: &Until) -> Self {
+    pub fn new(emitter: &mut Emitter, until: &Until, tells_when: bool) -> Self {
         let window = |bound: &jasmc_network::Bound| {
             let accumulator = Accumulator::new(emitter, bound.scale);
             let lower = bound
@@ -43,7 +54,19 @@ impl UntilMonitor {
             windows: until.bounds.iter().map(window).collect(),
             satisfied,
             violated,
+            tells_when,
         }
+    }
+
+    /// The value of a run that satisfies the until in the state that it enters. Without a lower
+    /// limit, it can do so nowhere else.
+    fn value_now(&self, emitter: &mut Emitter) -> Val {
+        let Some(window) = self.windows.first().filter(|_| self.tells_when) else { return self.satisfied };
+        let mut reading = window.accumulator.reading(emitter);
+        if window.accumulator.scale == Scale::Steps {
+            reading = emitter.code.real_of(reading);
+        }
+        emitter.code.add(reading, Val::Real(PASSED))
     }
 
     /// Whether the lower limits of the chosen windows are reached.
@@ -113,7 +136,8 @@ impl Monitor for UntilMonitor {
         }
         emitter.provided(self.right, true, |this| {
             let opened = self.has_opened(this, |_| true);
-            verdict.give_if(this, opened, self.satisfied);
+            let value = self.value_now(this);
+            verdict.give_if(this, opened, value);
         });
         emitter.provided(self.left, false, |this| verdict.give(this, self.violated));
     }
