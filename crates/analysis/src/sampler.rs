@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use jasmc_network::{Network, Objective};
-use jasmc_sim::{Task, Cut, Fault, Pause, RunValue, Scheduler, Simulator};
+use jasmc_sim::{Cut, Fault, Pause, RunValue, Scheduler, Simulator, Task};
 use serde::{Deserialize, Serialize};
 
 use crate::RunSettings;
-use crate::series::Series;
 use crate::estimator::{Estimation, Failure};
+use crate::series::Series;
 
 /// The steps after which a simulator is tuned, which costs about as many.
 pub(crate) const STEPS_BEFORE_TUNING: u64 = 1 << 19;
@@ -49,7 +49,8 @@ impl Sampler {
         let series = Series::new(network, &objectives);
         let first_passages = series.first_passages.clone();
         let task = Task { first_passages, ..settings.task(series.followed.clone()) };
-        let simulator = Simulator::new(network, &task, &settings.setup()).map_err(Failure::unsupported)?;
+        let simulator =
+            Simulator::new(network, &task, &settings.setup()).map_err(Failure::unsupported)?;
         let series = (!series.first_passages.is_empty()).then_some(series);
         Ok(Self { series, ..Self::new(simulator) })
     }

@@ -164,9 +164,7 @@ impl Actions<'_> {
                     );
                     continue;
                 }
-                Behaviour::Step(Some(used), _) => {
-                    drop(alphabet.insert(self.label(used, statement)?))
-                }
+                Behaviour::Step(Some(used), _) => alphabet.extend([self.label(used, statement)?]),
                 Behaviour::Call(name, _) => {
                     let callee = self.file.callee(statement, name)?;
                     let process = &self.file.processes[callee];

@@ -200,7 +200,7 @@ impl Terms<'_> {
                         sojourn.transient_values.push(Assignment { target, value, index: 0 });
                     }
                     Prefix::Label(label) => {
-                        drop(sojourn.label.get_or_insert_with(|| label.clone()))
+                        sojourn.label = sojourn.label.take().or(Some(label.clone()))
                     }
                     Prefix::When(_) | Prefix::Rate(_) => {}
                 }

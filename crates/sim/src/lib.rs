@@ -28,7 +28,7 @@ pub use jasmc_lower::{
     Abstracted, Abstraction, Delays, FaultKind, Layout, Literal, Pass, Passes, Purpose, Resolution,
     SchedulerClass, Task, Timing, TransitionKind, Unsupported, Waits, deadlock,
 };
-pub use jasmc_lower::{greatest_first_passage, Parameter, ParameterKind, Tilt, TiltCells};
+pub use jasmc_lower::{Parameter, ParameterKind, Tilt, TiltCells, greatest_first_passage};
 pub use probing::Probing;
 pub use runner::{Cut, Firing, Pause, Record, Run, RunValue, Runner};
 pub use scheduler::{Policy, Scheduler, Situation};

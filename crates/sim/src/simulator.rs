@@ -102,7 +102,8 @@ impl Simulator {
         let (pilot, probing) = Pilot::choose(&runner, seed, initial, stop);
         let mut tuned = Self { probing, ..self.clone() };
         let Compiled { network, task, setup, .. } = &*self.compiled;
-        let random = pilot.is_random && self.scheduler.is_enumerable() && task.first_passages.is_empty();
+        let random =
+            pilot.is_random && self.scheduler.is_enumerable() && task.first_passages.is_empty();
         if setup.passes.has(Pass::Tables) && setup.generator == GeneratorKind::Xoshiro && random {
             tuned.walk_objective = WalkObjective::new(network, task, setup).map(Arc::new);
             if !tuned.runner().memo_pays(seed, initial, stop) {

@@ -188,6 +188,14 @@ fn records_and_lists_are_values() {
 }
 
 #[test]
+fn a_member_may_leave_its_range_but_a_variable_may_not() {
+    let model =
+        "datatype d = { int(0..1) n }; d record; int(0..1) x; property P = Pmin(<> record.n == 2);";
+    solves(&format!("{model} {{= record.n = 2 =}}"), &[1.0]);
+    refuses(&format!("{model} {{= x = 2 =}}"), &["\"x\"", "0..1"]);
+}
+
+#[test]
 fn a_list_is_never_cut() {
     let model = |declaration: &str| {
         format!(
@@ -261,7 +269,9 @@ fn properties_that_differ_in_their_bound_each_get_their_own_value() {
         ("S(r)<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf(bound)),
         ("S(r)<", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound - 1.0).max(0.0))),
         ("S<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound / 2.0).ceil())),
-        ("T<=", "option \"ctmc\"; rate(0.25) {= done = true =}".into(), |bound| (-bound / 4.0).exp()),
+        ("T<=", "option \"ctmc\"; rate(0.25) {= done = true =}".into(), |bound| {
+            (-bound / 4.0).exp()
+        }),
     ];
     for (scale, behaviour, survival) in cases {
         let bounds = [3, 0, 9, 1, 4];

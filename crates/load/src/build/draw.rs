@@ -107,7 +107,9 @@ impl Builder<'_> {
                 && !model_type.is_clocked()
                 && model_type != ModelType::Lts =>
             {
-                self.allow(Liberty::DiscreteSample, name);
+                if self.model.language == jasmc_syntax::Language::Jani {
+                    self.allow(Liberty::DiscreteSample, name);
+                }
             }
             _ => return Err(self.not_in_this_type(&format!("samples, such as from \"{name}\""))),
         }

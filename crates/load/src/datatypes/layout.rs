@@ -4,7 +4,8 @@ use std::rc::Rc;
 
 use jasmc_network::{Type, Value, quoted};
 use jasmc_syntax::{
-    Base, Compound, Context, Datatype, DeclaredType, Error, Expression, Kind, Model, Name, Result,
+    Base, Compound, Context, Datatype, DeclaredType, Error, Expression, Kind, Language, Model,
+    Name, Result,
 };
 use rustc_hash::FxHashMap;
 
@@ -84,6 +85,8 @@ pub struct Layouts<'m> {
     /// How many records of each datatype can lie inside each other.
     pub capacities: Vec<u32>,
     lengths: Lengths<'m>,
+    /// Whether a member must keep to its range. Public Modest files leave those of members.
+    checks_members: bool,
     /// The datatypes of the records that are being laid out, from the outside in.
     open: Vec<usize>,
     /// By the datatype and the sorted open ones.
@@ -108,6 +111,7 @@ impl<'m> Layouts<'m> {
             positions,
             capacities,
             lengths,
+            checks_members: model.language != Language::Modest,
             open: Vec::new(),
             records: FxHashMap::default(),
         })
@@ -130,6 +134,10 @@ impl<'m> Layouts<'m> {
                     ty.nearest_to_zero()
                 };
                 let row = (1..ty.rank).fold(scalar, |inner, _| repeated(inner, int(0)));
+                let mut ty = ty.clone();
+                if matches!(owner, Owner::Member(..)) && !self.checks_members {
+                    (ty.lower, ty.upper) = (None, None);
+                }
                 Form::Leaf(ty.clone(), if ty.rank > 0 { repeated(row, length()) } else { row })
             }
             Some(_) if ty.rank > 0 => Form::Array(

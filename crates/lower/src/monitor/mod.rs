@@ -12,9 +12,9 @@ mod until;
 use jasmc_network::{Expr, ModelType, Objective, Type, VarId, VariableKind};
 
 use self::formula::FormulaMonitor;
-pub use self::until::greatest_first_passage;
 use self::reward::RewardMonitor;
 use self::until::UntilMonitor;
+pub use self::until::greatest_first_passage;
 use crate::code::Val;
 use crate::emitter::Emitter;
 use crate::fault::Cause;
@@ -105,9 +105,9 @@ impl Monitors {
             emitter.layout.monitors.push(MonitorCells { decided, value });
             monitors.push(match objective {
                 Objective::Until(until) => {
-let tells_when = emitter.task.first_passages.contains(&monitors.len());
-Box::new(UntilMonitor::new(emitter, until, tells_when))
-},
+                    let tells_when = emitter.task.first_passages.contains(&monitors.len());
+                    Box::new(UntilMonitor::new(emitter, until, tells_when))
+                }
                 Objective::Formula(formula) => Box::new(FormulaMonitor::new(emitter, formula)?),
                 reward => Box::new(RewardMonitor::new(emitter, reward)?),
             });

@@ -61,7 +61,9 @@ impl UntilMonitor {
     /// The value of a run that satisfies the until in the state that it enters. Without a lower
     /// limit, it can do so nowhere else.
     fn value_now(&self, emitter: &mut Emitter) -> Val {
-        let Some(window) = self.windows.first().filter(|_| self.tells_when) else { return self.satisfied };
+        let Some(window) = self.windows.first().filter(|_| self.tells_when) else {
+            return self.satisfied;
+        };
         let mut reading = window.accumulator.reading(emitter);
         if window.accumulator.scale == Scale::Steps {
             reading = emitter.code.real_of(reading);
