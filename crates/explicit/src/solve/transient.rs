@@ -31,11 +31,13 @@ struct Transient<'a> {
 
 /// Bounds a sum in every node. With an infinite tolerance, nothing is iterated.
 pub(super) fn solve(sum: Sum, work: &mut Work) -> Result<Solved, Halted> {
-    let bounds = vec![range_of_exits(sum); sum.system.len()];
+    let has_overflowed = sum.constants.contains(&f64::INFINITY);
+    let range = if has_overflowed { [0.0, f64::INFINITY] } else { range_of_exits(sum) };
+    let bounds = vec![range; sum.system.len()];
     let iteration = ValueIteration::new(sum, &bounds);
     let mut methods =
         Transient { sum, bounds, iteration, regeneration: None, policy: None, turns: 0 };
-    let is_finished = sum.tolerance == f64::INFINITY || take_turns(&mut methods, sum.system, work)?;
+    let is_finished = has_overflowed || sum.tolerance == f64::INFINITY || take_turns(&mut methods, sum.system, work)?;
     let policy = methods.policy.unwrap_or_else(|| methods.iteration.policy());
     Ok(Solved { bounds: methods.bounds, policy, is_finished })
 }

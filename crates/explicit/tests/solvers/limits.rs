@@ -2,7 +2,7 @@
 
 use dashu_ratio::RBig;
 use jasmc_explicit::{
-    Clock, Marks, Measure, Optimum, Precision, Query, State, Transition, Work, solve_stages,
+    Clock, Marks, Measure, Optimum, Precision, Query, State, Transition, Work, solve, solve_stages,
 };
 
 use crate::exact::{rational, reward, total};
@@ -177,5 +177,30 @@ fn a_value_at_a_time_is_that_of_the_matrix_exponential() {
             &query(Measure::ValueAt(Clock::Time, 0.125), Optimum::Max, &[0]),
         );
         assert_encloses(solution.bounds(0), sum.to_f64().value(), seed);
+    }
+}
+
+/// Without memory nothing is squared, and an observer sees every layer.
+#[test]
+fn short_cuts_through_long_horizons_agree() {
+    for (seed, kind) in (0..40).zip([Kind::Dtmc, Kind::Ctmc].into_iter().cycle()) {
+        let model = build(&random(seed, kind, seed % 4 > 0, false));
+        let (clock, to) = if kind.is_timed() { (Clock::Time, 400.0) } else { (Clock::Steps, 3000.0) };
+        for measure in measures(clock, to / 2.0, to) {
+            let query = query(measure, Optimum::Max, &[0]);
+            let squared = solved(&model, &query).bounds(0);
+            let mut work = Work::new(None);
+            work.allow_memory(0);
+            let series = solve(&model, &query, &mut work).unwrap().bounds(0);
+            let case = (seed, measure, squared, series);
+            assert!(squared.lower <= series.upper * (1.0 + 1e-12) && series.lower <= squared.upper * (1.0 + 1e-12), "{case:?}");
+            let precision = Precision { absolute: 1e-100, ..query.precision };
+            assert!(precision.is_met(squared) && precision.is_met(series), "{case:?}");
+            if clock == Clock::Steps {
+                let mut value = f64::NAN;
+                solve_stages(&model, &query, 4000, &mut work, |stage| value = stage.value(0)).unwrap();
+                assert!((value - series.lower).abs() <= 1e-100 + 1e-7 * value, "{value}: {case:?}");
+            }
+        }
     }
 }

@@ -173,3 +173,22 @@ fn bounds_hold_with_a_frontier_and_with_any_budget() {
         }
     });
 }
+
+#[test]
+fn iteration_alone_gives_bounds_that_hold_in_stiff_models() {
+    let (mut close, mut all) = (0, 0);
+    for_each_case(SEEDS, true, false, |nodes, measure, optimum, values, case| {
+        // Enough to extrapolate, and too little to eliminate.
+        let mut work = Work::new(Some(100_000));
+        work.allow_memory(200 * nodes.len().min(2));
+        let states = all_states(nodes);
+        let solution = solve(&build(nodes), &query(measure, optimum, &states), &mut work).unwrap();
+        for (state, &value) in (0..).zip(values) {
+            let bounds = solution.bounds(state);
+            assert!(holds(bounds, value), "{bounds:?} for {value} in {state}: {case:?}");
+        }
+        close += u32::from(Precision::relative(PRECISION).is_met(solution.bounds(0)));
+        all += 1;
+    });
+    assert!(close * 10 > all * 9, "{close} of {all}");
+}
