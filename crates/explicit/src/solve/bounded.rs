@@ -1,6 +1,6 @@
 //! Measures with a limit on a clock, as phases of a backward recursion.
 
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
+use super::layers::{Error, NodeRows, Recursion, RecursionSettings, Stop};
 use super::long_horizon::LongHorizon;
 use super::number::{Pair, greatest_finite, widen};
 use super::poisson::Steps;
@@ -42,17 +42,6 @@ pub(super) struct Bounded<'a> {
     /// Holds the value of every state.
     pub range: Pair,
     pub precision: Precision,
-}
-
-/// What rounding and truncation have done to the values of a recursion.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Error {
-    pub relative: f64,
-    /// What was left out, for each side.
-    pub absolute: Pair,
-    /// A bound on the sum of the magnitudes of the terms of a value. It counts only where their
-    /// signs differ.
-    pub size: f64,
 }
 
 impl Bounded<'_> {
@@ -184,7 +173,8 @@ impl Bounded<'_> {
                 {
                     let plain = |state, rows: &mut NodeRows| describe(false, state, rows);
                     let horizon = LongHorizon {
-                        bounded: self,
+                        settings,
+                        precision: self.precision,
                         recursion: &recursion,
                         nodes: &nodes,
                         plain: &plain,

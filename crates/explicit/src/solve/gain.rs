@@ -50,7 +50,8 @@ impl GainProblem<'_> {
 
     fn solve_collapsed(&self, work: &mut Work) -> Result<Gain, Stop> {
         let Self { system, optimum, .. } = *self;
-        if !self.parts.as_flattened().iter().chain(self.durations).all(|amount| amount.is_finite()) {
+        if !self.parts.as_flattened().iter().chain(self.durations).all(|amount| amount.is_finite())
+        {
             return Err(Stop::Error(SolveError::Unsupported("sojourns or rewards beyond 1e308")));
         }
         let ratio = |row| self.reward(row) / self.duration(row);

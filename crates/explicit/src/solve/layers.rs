@@ -29,6 +29,17 @@ impl From<Halted> for Stop {
     }
 }
 
+/// What rounding and truncation have done to the values of a recursion.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Error {
+    pub relative: f64,
+    /// What was left out, for each side.
+    pub absolute: Pair,
+    /// A bound on the sum of the magnitudes of the terms of a value. It counts only where their
+    /// signs differ.
+    pub size: f64,
+}
+
 /// The rows of one node, as they are described to [`Recursion::new`].
 #[derive(Default)]
 pub(super) struct NodeRows {

@@ -6,12 +6,13 @@
 //! start. The least and the greatest factor of one step then bound those of all later steps
 //! (Collatz 1942), so that the rest is a geometric series.
 
-use super::bounded::{Bounded, Error};
-use super::layers::{NodeRows, Recursion, RecursionSettings, Stop};
+use super::layers::{Error, NodeRows, Recursion, RecursionSettings, Stop};
 use super::number::{Pair, TINY};
 use super::poisson::{Poisson, Steps};
 use super::squaring::Squaring;
+use super::unbounded::FINEST_TOLERANCE;
 use super::window::Window;
+use crate::query::Precision;
 use crate::work::{Halted, Work};
 
 /// The search for a geometric series gets one part in so many of what the other ways would cost.
@@ -25,7 +26,8 @@ const MAX_JUMPS: f64 = 5e11;
 
 /// A phase of a recursion that may be a chain.
 pub(super) struct LongHorizon<'a> {
-    pub bounded: &'a Bounded<'a>,
+    pub settings: RecursionSettings,
+    pub precision: Precision,
     pub recursion: &'a Recursion,
     /// The nodes of the recursion.
     pub nodes: &'a [u32],
@@ -51,12 +53,12 @@ impl LongHorizon<'_> {
     ) -> Result<bool, Stop> {
         let (nodes, size) = (self.recursion.advancing(), self.recursion.size() as f64);
         if self.recursion.has_choices()
-            || self.bounded.is_signed()
+            || self.settings.is_signed
             || steps.mean() < PARTS * FIRST_LOOK as f64
         {
             return Ok(false);
         }
-        let precision = self.bounded.precision;
+        let precision = self.precision;
         let allowed = 0.2 * precision.relative.max(precision.absolute).min(0.05);
         let squaring =
             Squaring::new(steps, nodes.len(), size + layer.len() as f64, allowed, work.memory());
@@ -123,7 +125,7 @@ impl LongHorizon<'_> {
         forever: f64,
         work: &mut Work,
     ) -> Result<Recursion, Stop> {
-        let settings = RecursionSettings { forever, ..self.bounded.settings(f64::INFINITY) };
+        let settings = RecursionSettings { forever, tolerance: FINEST_TOLERANCE, ..self.settings };
         Recursion::new(count, self.nodes, self.plain, settings, work)
     }
 

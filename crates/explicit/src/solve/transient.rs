@@ -37,7 +37,9 @@ pub(super) fn solve(sum: Sum, work: &mut Work) -> Result<Solved, Halted> {
     let iteration = ValueIteration::new(sum, &bounds);
     let mut methods =
         Transient { sum, bounds, iteration, regeneration: None, policy: None, turns: 0 };
-    let is_finished = has_overflowed || sum.tolerance == f64::INFINITY || take_turns(&mut methods, sum.system, work)?;
+    let is_finished = has_overflowed
+        || sum.tolerance == f64::INFINITY
+        || take_turns(&mut methods, sum.system, work)?;
     let policy = methods.policy.unwrap_or_else(|| methods.iteration.policy());
     Ok(Solved { bounds: methods.bounds, policy, is_finished })
 }

@@ -5,8 +5,8 @@
 //! still to come, and no real scheduler does better. Both know the time at the start of each of
 //! some slices of the horizon, so that their distance falls with the square of the work.
 
-use super::bounded::{Bounded, Error, STEADY_PERIOD, magnitude};
-use super::layers::{NodeRows, Recursion, Stop};
+use super::bounded::{Bounded, STEADY_PERIOD, magnitude};
+use super::layers::{Error, NodeRows, Recursion, Stop};
 use super::long_horizon::LongHorizon;
 use super::number::{Pair, ROUNDOFF, greatest_finite};
 use super::poisson::{LEAST_TAIL, Poisson, Steps};
@@ -208,8 +208,13 @@ impl Bounded<'_> {
             }
             let plain =
                 |state, rows: &mut NodeRows| self.describe_uniform(rate, false, state, rows);
-            let horizon =
-                LongHorizon { bounded: self, recursion: &recursion, nodes: &nodes, plain: &plain };
+            let horizon = LongHorizon {
+                settings,
+                precision: self.precision,
+                recursion: &recursion,
+                nodes: &nodes,
+                plain: &plain,
+            };
             if horizon.try_steps(
                 Steps::Poisson { mean: jumps, tail },
                 &mut result.layer,

@@ -185,7 +185,8 @@ fn a_value_at_a_time_is_that_of_the_matrix_exponential() {
 fn short_cuts_through_long_horizons_agree() {
     for (seed, kind) in (0..40).zip([Kind::Dtmc, Kind::Ctmc].into_iter().cycle()) {
         let model = build(&random(seed, kind, seed % 4 > 0, false));
-        let (clock, to) = if kind.is_timed() { (Clock::Time, 400.0) } else { (Clock::Steps, 3000.0) };
+        let (clock, to) =
+            if kind.is_timed() { (Clock::Time, 400.0) } else { (Clock::Steps, 3000.0) };
         for measure in measures(clock, to / 2.0, to) {
             let query = query(measure, Optimum::Max, &[0]);
             let squared = solved(&model, &query).bounds(0);
@@ -193,12 +194,17 @@ fn short_cuts_through_long_horizons_agree() {
             work.allow_memory(0);
             let series = solve(&model, &query, &mut work).unwrap().bounds(0);
             let case = (seed, measure, squared, series);
-            assert!(squared.lower <= series.upper * (1.0 + 1e-12) && series.lower <= squared.upper * (1.0 + 1e-12), "{case:?}");
+            assert!(
+                squared.lower <= series.upper * (1.0 + 1e-12)
+                    && series.lower <= squared.upper * (1.0 + 1e-12),
+                "{case:?}"
+            );
             let precision = Precision { absolute: 1e-100, ..query.precision };
             assert!(precision.is_met(squared) && precision.is_met(series), "{case:?}");
             if clock == Clock::Steps {
                 let mut value = f64::NAN;
-                solve_stages(&model, &query, 4000, &mut work, |stage| value = stage.value(0)).unwrap();
+                solve_stages(&model, &query, 4000, &mut work, |stage| value = stage.value(0))
+                    .unwrap();
                 assert!((value - series.lower).abs() <= 1e-100 + 1e-7 * value, "{value}: {case:?}");
             }
         }
