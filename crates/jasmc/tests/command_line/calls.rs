@@ -88,6 +88,7 @@ fn a_wrong_call_exits_with_2_and_says_why() {
         ("absent.jani", &["absent.jani", "cannot read"]),
         (".", &["cannot read"]),
         ("die.jani queue.jani", &["queue.jani", "one model"]),
+        ("die.jani check", &["must be the first word"]),
         ("chek die.jani", &["did you mean \"check\""]),
         ("die.jani --widht 0.1", &["--widht", "did you mean \"--width\""]),
         ("die.jani --no-partial-results", &["no flag \"--no-partial-results\""]),

@@ -76,6 +76,7 @@ pub(super) fn grammar() -> clap::Command {
 pub(super) fn parse(words: Vec<OsString>) -> Result<Command, clap::Error> {
     let mut grammar = grammar().no_binary_name(true);
     let words = words::normalise(words, &grammar);
+    refused::misplaced_command(&words, &grammar)?;
     refused::foreign_flags(&words, &grammar)?;
     let is_output = |word: &&OsString| {
         word.to_str().is_some_and(|it| it.starts_with("-O") || it.starts_with("--output"))

@@ -1,6 +1,7 @@
 //! Messages for flags and commands that jasmc does not have. None is ever ignored.
 
 use std::ffi::OsString;
+use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
 
@@ -30,6 +31,27 @@ pub(super) fn foreign_flags(
     } else {
         Err(clap::Error::raw(ErrorKind::UnknownArgument, lines.join("       ")))
     }
+}
+
+/// Refuses a command that is misspelt or follows the model, before clap takes it for a file.
+pub(super) fn misplaced_command(
+    words: &[OsString],
+    grammar: &clap::Command,
+) -> Result<(), clap::Error> {
+    let word = |at: usize| words.get(at).and_then(|word| word.to_str()).unwrap_or_default();
+    let (first, second) = (word(0), word(1));
+    let commands = grammar.get_subcommands().flat_map(clap::Command::get_name_and_visible_aliases);
+    let hint = suggestion(first, commands);
+    let message = if first.starts_with('-') || grammar.find_subcommand(first).is_some() {
+        return Ok(());
+    } else if !hint.is_empty() && !Path::new(first).exists() {
+        format!("there is no command {first:?}{hint}\n")
+    } else if grammar.find_subcommand(second).is_some() && !Path::new(second).exists() {
+        format!("the command {second:?} must be the first word\n")
+    } else {
+        return Ok(());
+    };
+    Err(clap::Error::raw(ErrorKind::InvalidSubcommand, message))
 }
 
 /// Words the error anew if it is about a flag or a command that does not exist.
@@ -68,16 +90,8 @@ fn unknown_flag(flag: &str, command: &clap::Command) -> String {
 }
 
 fn stray_word(word: &str, first: &str, grammar: &clap::Command) -> String {
-    if grammar.find_subcommand(first).is_none() {
-        if grammar.find_subcommand(word).is_some() {
-            return format!("the command {word:?} must be the first word");
-        }
-        let commands =
-            grammar.get_subcommands().flat_map(clap::Command::get_name_and_visible_aliases);
-        let hint = suggestion(first, commands);
-        if !hint.is_empty() {
-            return format!("there is no command {first:?}{hint}");
-        }
+    if grammar.find_subcommand(first).is_none() && grammar.find_subcommand(word).is_some() {
+        return format!("the command {word:?} must be the first word");
     }
     format!(
         "unexpected word {word:?}: jasmc takes one model and one file of properties, and a value with spaces needs quotes"
