@@ -37,8 +37,7 @@ fn commands(program: &Program) -> Result<()> {
     let chemical = ["chemical.jani", "-E", "X=470", "--props", "D_high"];
     for (query, effort) in [(&chemical[..], 1_000), (&["repair.jani", "-E", "eps=0.001"], 10_000)] {
         let method = "--rare CrossEntropy --tilt Commands --tilt-rounds 20";
-        let result =
-            analyse(program, query, &format!("{method} --rare-effort {effort} -N 100000"))?;
+        let result = analyse(program, query, &format!("{method} --rare-effort {effort} -N 20000"))?;
         let (estimate, variance) = (number(&result, "estimate")?, relative_error(&result)?.powi(2));
         let reduction = 1.0 / (estimate * variance * number(&result, "runs")?);
         let name = format!("{} {}", query[0], query[2]);
@@ -69,12 +68,13 @@ fn beside_fixed(
     Ok(())
 }
 
-/// Table 1 of Jegourel, Legay and Sedwards (2013): 1,000 runs from each level to the next.
+/// Table 1 of Jegourel, Legay and Sedwards (2013): 1,000 runs from each level to the next, in
+/// 100 repetitions.
 fn fixed_levels(program: &Program) -> Result<()> {
     let thresholds: Vec<u32> = (390..=460).step_by(10).collect();
     let levels: Vec<_> = thresholds[..7].iter().map(|above| format!("{}:1", above + 1)).collect();
     let query = ["chemical.jani", "-E", "X=461", "--props", "D_high"];
-    let method = "--rare FixedEffort --rare-effort 1000 -N 1000 --ifun D --levels Manual";
+    let method = "--rare FixedEffort --rare-effort 1000 -N 100 --ifun D --levels Manual";
     let result = analyse(program, &query, &format!("{method} {}", levels.join(",")))?;
     head(&["D exceeds", "Probability, given the row above"]);
     let rows = result["tables"]["levels"].as_array().context("there is no table of levels")?;

@@ -55,12 +55,16 @@ impl Pilot {
         self.estimate() * (1.0 - DISAGREEMENT * self.error()).max(1e-4)
     }
 
-    pub fn is_refuted_by(&self, other: &Self) -> bool {
+    /// A value that the true one is below, unless the method misses something.
+    pub fn ceiling(&self) -> f64 {
+        self.estimate() * (1.0 + DISAGREEMENT * self.error().min(1.0))
+    }
+
+    fn is_refuted_by(&self, other: &Self) -> bool {
         let (own, theirs) = (self.estimate(), other.estimate());
         let error = own * self.error().min(1.0);
         let is_clear = theirs - own > DISAGREEMENT * error.hypot(theirs * other.error());
-        theirs > (1.0 + NEGLIGIBLE) * own
-            && (is_clear || other.floor() > own + DISAGREEMENT * error)
+        theirs > (1.0 + NEGLIGIBLE) * own && (is_clear || other.floor() > self.ceiling())
     }
 
     /// Why the method is not to be trusted beside `all`.

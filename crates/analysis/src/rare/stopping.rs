@@ -197,6 +197,10 @@ impl Stopping {
         }
         let hidden = total(self.blind_spots(tally));
         let objection = self.objection(tally, Interval { lower, upper });
+        // A pilot that lies a little above the interval may be right, too.
+        let higher =
+            self.audit.pilots.iter().filter(|pilot| pilot.floor() > upper + MARGIN * hidden);
+        upper = higher.map(Pilot::ceiling).fold(upper, f64::max);
         upper = if objection.is_some() { range.upper } else { upper + MARGIN * hidden };
         if let Some(doubt) = tally.doubt() {
             let normal = if doubt == Doubt::Dominated { lower } else { 0.0 };

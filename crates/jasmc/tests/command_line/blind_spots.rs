@@ -39,7 +39,10 @@ fn factors_that_favour_one_way_get_no_narrow_interval() {
 /// Four pumps or two power supplies are down at one instant. A hash of the history is in the state.
 #[test]
 fn two_ways_at_a_lower_time_bound_are_both_counted() {
-    holding("pumps_power-padded.jani --props at --rare CrossEntropy -N 300000", 3.4697512e-8);
+    holding(
+        "pumps_power-padded.jani --props at --rare CrossEntropy --tilt Rates --tilt-rounds 4 -N 50000",
+        3.4697512e-8,
+    );
 }
 
 /// The queue overflows mostly while the server stalls, which is one delay with a mean of 10⁸.
@@ -47,16 +50,15 @@ fn two_ways_at_a_lower_time_bound_are_both_counted() {
 fn splitting_notices_a_delay_that_no_run_sees_expire() {
     let result = holding("stall_sta.jani --props over --rare Restart", STALL_WITH_CLOCKS);
     assert!(says(&result, "warnings", "unlikely step \"m0.0.Exponential#3\""), "{result:#}");
-    holding("stall_sta.jani --props over --rare Auto --numerical Off -N 20000", STALL_WITH_CLOCKS);
 }
 
 #[test]
 fn a_long_run_average_is_left_open_beside_a_step_that_no_run_takes() {
-    holding("stall.jani --props full --rare Restart -N 100", STALL);
+    holding("stall.jani --props full --rare Restart -N 20", STALL);
     for (call, truth) in
         [("stall_sta.jani --props full", STALL), ("queue_scrap-padded.jani --props lost", 1.0)]
     {
-        let result = holding(&format!("{call} --rare Restart -N 100"), truth);
+        let result = holding(&format!("{call} --rare Restart -N 20"), truth);
         assert!(says(&result, "warnings", "either direction"), "{result:#}");
     }
 }

@@ -152,7 +152,7 @@ fn wrong_functions_and_levels_are_refused() {
         ("--ifun-prop height 5 0", 2, "MIN the smaller"),
         ("--ifun-prop top 0 1", 1, "expression over the state"),
         ("--levels Manual '3:2, 2:2'", 2, "ascending"),
-        ("--levels Manual 3:0", 2, "THRESHOLD:FACTOR"),
+        ("--levels Manual 3:0", 2, "each factor"),
         ("--levels StaticWidth", 2, "needs a value"),
     ] {
         let call = format!("ruin.jani -E N=9 --props top --rare Restart {flags}");
@@ -176,7 +176,7 @@ fn restart_takes_every_rare_long_run_average() {
         let call = format!("queue.jani -E C=24 --formula 'S=? [jobs=C]' --rare {method}");
         let result = assert_estimates(&folder, &call, 0.15, 1.0 / (2f64.powi(25) - 1.0));
         assert_eq!(result["method"], "restart");
-        assert_eq!(says(&result, "notes", "Only RESTART"), method != "Restart");
+        assert_eq!(says(&result, "notes", "no other way of splitting"), method != "Restart");
     }
 }
 

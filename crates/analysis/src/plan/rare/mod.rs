@@ -228,8 +228,13 @@ impl<'a> Selection<'a> {
         let share = if self.toolbox.settings.tilt.rounds.is_some() { 1.0 } else { 0.8 };
         match self.prepare(tilt, FULL_PREPARATION, share) {
             Err(Failure::Unsupported(_)) if may_tabulate => {
-                self.prepare(Candidate::Table, LARGE_TABLE, 0.7)?;
-                return self.take_named(Candidate::Table);
+                return match self.prepare(Candidate::Table, LARGE_TABLE, 1.0) {
+                    Ok(()) => self.take_named(Candidate::Table),
+                    Err(_) if self.is_trimmed || self.estimation.executor.halted().is_some() => {
+                        Ok(None)
+                    }
+                    Err(failure) => Err(failure),
+                };
             }
             result => result?,
         }
@@ -288,6 +293,10 @@ impl<'a> Selection<'a> {
             && self.pilots.iter().any(|it| it.tally.work() > 0)
         {
             return Ok(None);
+        }
+        if matches!(candidate, Candidate::Tilt(_)) {
+            // Its share of the time for pilots may have ended its search.
+            self.prepare(candidate, TILT_TRIAL[0], 0.5)?;
         }
         let mut audit = Audit::default();
         if !self.candidates.contains(&Candidate::Table) {

@@ -63,8 +63,9 @@ struct Learnt {
     /// The steps after which a run in learning failed.
     cap: u64,
     steps: u64,
-    /// The steps that learning was allowed.
+    /// The steps that the first tilt was allowed, and those for each search after it.
     limit: u64,
+    search_steps: u64,
 }
 
 /// The method for one start.
@@ -125,20 +126,28 @@ impl CrossEntropy {
         };
         let first = self.first_tilt(&mut learner, LearntTilt::new(first))?;
         learner.estimation = estimation.clone();
-        let is_as_given = schedule.rounds == Some(0);
         let mut mixture = Mixture::default();
         for factors in [&first.factors].into_iter().chain(self.given.iter().skip(1)) {
             mixture.add(factors.clone(), first.value());
         }
-        if is_as_given && self.given.len() == 1 {
-            mixture = Mixture::single(first.factors.clone());
+        let LearntTilt { factors, rounds, is_settled } = first;
+        if schedule.rounds == Some(0) && self.given.len() == 1 {
+            mixture = Mixture::single(factors);
         }
-        let most_tilts = if is_as_given { 0 } else { TiltSettings::MOST_TILTS };
-        let steps = (learner.steps.min(limit) / 2).max(LEAST_SEARCH_STEPS);
+        let search_steps = (learner.steps.min(limit) / 2).max(LEAST_SEARCH_STEPS);
+        self.audit(
+            learner,
+            Learnt { mixture, rounds, is_settled, search_steps, limit, ..<_>::default() },
+        )
+    }
+
+    /// Searches for what the mixture misses. Factors that are to be used as given get no company.
+    fn audit(&self, mut learner: Learner, learnt: Learnt) -> Result<Learnt, Failure> {
+        let most_tilts = if self.schedule.rounds == Some(0) { 0 } else { TiltSettings::MOST_TILTS };
         let Covering { mixture, blind_spots, is_audited } =
-            learner.cover(model, mixture, most_tilts, steps)?;
-        let (LearntTilt { rounds, is_settled, .. }, Learner { cap, steps, .. }) = (first, learner);
-        Ok(Learnt { mixture, blind_spots, is_audited, rounds, is_settled, cap, steps, limit })
+            learner.cover(&self.model, learnt.mixture, most_tilts, learnt.search_steps)?;
+        let (cap, steps) = (learner.cap, learnt.steps + learner.steps);
+        Ok(Learnt { mixture, blind_spots, is_audited, cap, steps, ..learnt })
     }
 
     fn first_tilt(
@@ -201,14 +210,25 @@ impl RareEstimator for CrossEntropy {
     }
 
     fn prepare(&mut self, estimation: &Estimation, steps: u64) -> Result<(), Failure> {
-        let Learnt { is_settled, is_audited, limit, .. } = self.learnt;
-        if is_settled && is_audited || limit >= steps {
+        let Learnt { is_settled, is_audited, limit, ref mixture, .. } = self.learnt;
+        let has_first_tilt = is_settled || limit >= steps;
+        if has_first_tilt && (is_audited || mixture.tilts.is_empty()) {
             return Ok(());
         }
         let executor = estimation.executor.scoped(steps);
         self.sample = Sample::default();
         self.learnt = match executor.recall("tilts") {
             Some(learnt) => learnt,
+            // Time cut the search short.
+            None if has_first_tilt => {
+                let learner = Learner::new(
+                    &self.model,
+                    estimation.branch_at("resumed", self.learnt.steps),
+                    steps,
+                )?;
+                let learnt = std::mem::take(&mut self.learnt);
+                self.audit(learner, learnt)?
+            }
             None => self.learn(estimation, steps)?,
         };
         if executor.halted().is_none() {

@@ -24,7 +24,15 @@ impl CrossEntropy {
         }
         outcome.add_detail("Rounds of learning", Datum::Count(rounds.len() as u64));
         outcome.add_diagnostic("Steps of learning", Datum::Count(*steps));
-        if mixture.tilts.is_empty() {
+        if outcome.runs == 0 {
+            let found = rounds
+                .last()
+                .map(|it| format!(" The last round put the value at roughly {:.0e}.", it.estimate));
+            outcome.statement = format!(
+                "The analysis ended after {steps} steps of learning, before the runs of the estimate.{}",
+                found.unwrap_or_default()
+            );
+        } else if mixture.tilts.is_empty() {
             let warning = "No tilt was found under which runs see the event, so none was used.";
             outcome.warnings.push(warning.into());
         } else if !is_settled && !rounds.is_empty() && self.schedule.rounds.is_none() {

@@ -145,7 +145,8 @@ impl StateTilt {
         if !is_bounded && !self.space.is_complete() || is_too_large || is_halted() {
             return Err(Obstacle::Unsolved);
         }
-        let work = Work::new(Some(steps)).with_halt(&is_halted);
+        let mut work = Work::new(Some(steps)).with_halt(&is_halted);
+        work.allow_memory(part_of_memory(estimation));
         let mut solver = Solver { model, measure, phases, work };
         let change = solver.solve(0.0)?;
         let gap = match (change.value > 0.0, self.space.is_complete()) {
