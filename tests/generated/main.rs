@@ -1,6 +1,8 @@
 //! Seeded tests on generated formulas and models.
 
+mod deep;
 mod formulas;
+mod large;
 mod models;
 mod reference;
 mod scores;
@@ -13,8 +15,7 @@ use std::sync::Arc;
 
 use jasmc_network::Network;
 use jasmc_numeric::{Generator, GeneratorKind};
-use jasmc_sim::{Engine, Passes, Setup};
-use serde_json::Value;
+use jasmc_sim::{Engine, Pass, Passes, Setup};
 
 /// The source of a test's choices.
 struct Dice(Generator);
@@ -53,12 +54,14 @@ fn setups() -> impl Iterator<Item = (String, Setup)> {
         assert!(passes.disable(name));
         (format!("no {name}"), passes)
     };
-    let sets = [("all".to_owned(), Passes::default()), ("none".to_owned(), Passes::NONE)];
+    let unshared = Passes::default().without(Pass::Inline).without(Pass::Share);
+    let sets = [("all", Passes::default()), ("none", Passes::NONE), ("no inline, share", unshared)];
+    let sets = sets.map(|(name, passes)| (name.to_owned(), passes));
     let sets = sets.into_iter().chain(Passes::NAMES.iter().map(without));
     sets.map(|(name, passes)| (name, Setup { engine: Engine::Vm, passes, ..Setup::default() }))
 }
 
-fn network(model: &Value, formulas: &[String]) -> Arc<Network> {
+fn network(model: &impl std::fmt::Display, formulas: &[String]) -> Arc<Network> {
     let document = jasmc_load::Document::parse(model.to_string().as_bytes());
     let network = document.and_then(|document| document.network(&[], formulas));
     Arc::new(network.unwrap_or_else(|error| panic!("{error}\n{model}")))

@@ -42,6 +42,10 @@ pub enum IntOp {
     MultiplyOverflows,
     /// The unsigned `a < b`.
     Below,
+    /// The number of bits that are 1 in both.
+    CountOnes,
+    /// The position of that 1 of `a` which has `b` modulo 64 others below it, and 64 if there is none.
+    FindOne,
 }
 
 /// A comparison: signed for ints. With a NaN, only `NotEqual` holds.

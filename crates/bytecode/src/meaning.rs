@@ -5,7 +5,7 @@ use crate::{Comparison, IntOp, RealOp, RealUnary};
 
 impl IntOp {
     /// Every operation.
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 19] = [
         Self::Add,
         Self::Subtract,
         Self::Multiply,
@@ -23,6 +23,8 @@ impl IntOp {
         Self::SubtractOverflows,
         Self::MultiplyOverflows,
         Self::Below,
+        Self::CountOnes,
+        Self::FindOne,
     ];
 
     /// The result for `a` and `b`.
@@ -47,6 +49,11 @@ impl IntOp {
             Self::SubtractOverflows => a.overflowing_sub(b).1.into(),
             Self::MultiplyOverflows => a.overflowing_mul(b).1.into(),
             Self::Below => (unsigned_a < unsigned_b).into(),
+            Self::CountOnes => (a & b).count_ones().into(),
+            Self::FindOne => {
+                let rest = (0..b & 63).fold(a, |rest, _| rest & rest.wrapping_sub(1));
+                rest.trailing_zeros().into()
+            }
         }
     }
 }

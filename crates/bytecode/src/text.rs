@@ -56,6 +56,8 @@ fn int_name(op: IntOp) -> &'static str {
         IntOp::SubtractOverflows => "subtract_overflows",
         IntOp::MultiplyOverflows => "multiply_overflows",
         IntOp::Below => "below",
+        IntOp::CountOnes => "count_ones",
+        IntOp::FindOne => "find_one",
     }
 }
 

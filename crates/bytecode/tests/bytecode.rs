@@ -136,6 +136,10 @@ fn operations_are_total() {
         (SubtractOverflows, 0, MIN, 1),
         (MultiplyOverflows, MIN, -1, 1),
         (Below, -1, 1, 0),
+        (CountOnes, 0b1101, -2, 2),
+        (FindOne, 0b11010, 1, 3),
+        (FindOne, 0b11010, 3, 64),
+        (FindOne, -1, 69, 5),
     ];
     for (op, a, b, result) in cases {
         assert_eq!(op.apply(a, b), result, "{op:?} of {a} and {b}");

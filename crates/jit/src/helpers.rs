@@ -1,6 +1,7 @@
 //! The routines that compiled code calls. Reals travel as their bits, so that all have one
 //! signature.
 
+use jasmc_bytecode::IntOp;
 use jasmc_numeric::{Distribution, Generator, RealFunction, Ziggurat};
 
 fn real(bits: u64) -> f64 {
@@ -17,6 +18,22 @@ pub(crate) extern "C" fn logarithm(x: u64, base: u64) -> u64 {
 
 pub(crate) extern "C" fn real_function(function: usize, x: u64) -> u64 {
     RealFunction::ALL[function].apply(real(x)).to_bits()
+}
+
+/// The fastest routine for [`IntOp::FindOne`] that this processor can run.
+pub(crate) fn find_one() -> *const () {
+    extern "C" fn portable(bits: i64, rank: i64) -> i64 {
+        IntOp::FindOne.apply(bits, rank)
+    }
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("bmi1") && is_x86_feature_detected!("bmi2") {
+        #[target_feature(enable = "bmi1,bmi2")]
+        extern "C" fn deposit(bits: u64, rank: u64) -> u64 {
+            std::arch::x86_64::_pdep_u64(1 << (rank & 63), bits).trailing_zeros().into()
+        }
+        return deposit as *const ();
+    }
+    portable as *const ()
 }
 
 /// Gives 0, because every call has a result.

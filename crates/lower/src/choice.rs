@@ -115,6 +115,15 @@ impl Choices {
 }
 
 fn hash_features(emitter: &mut Emitter, cell: u32) {
+    if let Some(sum) = emitter.layout.feature_sum {
+        let variables = emitter.network.variables.iter();
+        let count = variables.filter(|variable| variable.kind != VariableKind::Transient).count();
+        emitter.layout.keys = emitter.cells(1 + count);
+        let [salt, sum] =
+            [emitter.layout.keys.first, sum].map(|it| emitter.code.load(Type::Int, it));
+        let hash = emitter.code.add(salt, sum);
+        return emitter.code.store(cell, hash);
+    }
     let features: Vec<Val> = match &emitter.task.features {
         Some(features) => features.iter().map(|&feature| emitter.value(feature)).collect(),
         None => {

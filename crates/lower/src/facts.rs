@@ -1,6 +1,7 @@
 //! What is known at a point of the program: a range for each variable, and the truth of tests.
 
 use std::cell::{Cell, RefCell};
+use std::collections::hash_map::Entry;
 
 use jasmc_network::{Binary, Expr, Network, Node, Type, Unary, VarId, VariableKind};
 use rustc_hash::FxHashMap;
@@ -164,7 +165,9 @@ impl<'a> Facts<'a> {
         }
         let (test, positive) = self.test(condition);
         self.bound(test, truth == positive);
-        if self.tests.insert((self.epoch, test), truth == positive).is_none() {
+        // A contradiction, in dead code, must not replace what is known outside it.
+        if let Entry::Vacant(entry) = self.tests.entry((self.epoch, test)) {
+            entry.insert(truth == positive);
             self.trail.push(Change::Test(test));
         }
         self.invalidate();

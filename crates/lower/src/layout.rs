@@ -139,6 +139,7 @@ pub struct Layout {
     /// The number of transitions to choose from.
     pub options: u32,
     /// A hashed scheduler: a salt, and then a factor for each feature. 0 hides the feature.
+    /// They must not change between *start* and the end of a run.
     pub keys: Span,
     /// A positive real for each edge of the lowered network, instance by instance.
     pub preferences: Span,
@@ -154,6 +155,8 @@ pub struct Layout {
     pub step_values: Span,
     /// If the task records.
     pub record: Option<RecordCells>,
+    /// In the state, if that holds it: the sum of the features times their keys.
+    pub(crate) feature_sum: Option<u32>,
     /// The value that caused a fault.
     pub(crate) culprit: u32,
     /// The status of the function call in which a fault happened.

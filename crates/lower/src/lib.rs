@@ -2,11 +2,12 @@
 //!
 //! Internal to jasmc: this interface can change in any release.
 //!
-//! [`lower`] turns a network and a [`Task`] into one program with two entries. Both work on the
+//! [`lower`] turns a network and a [`Task`] into one program whose entries work on the
 //! cells of a [`Layout`] and return a [`Status`]:
 //!
 //! - *start* completes a state of which only the valuation is set. It draws no random number.
 //! - *advance* takes steps from a complete state until there is something to report.
+//! - *idle* skips the steps of a state that only loops on itself.
 //!
 //! All code goes through an `Emitter`, which knows expressions and control flow. Each further job
 //! has a type of its own: `Choices`, `Monitors`, `Tilting`, the `Stepper` that calls on those three,
@@ -27,6 +28,7 @@ mod passes;
 mod prepare;
 mod range;
 mod record;
+mod share;
 mod slice;
 mod step;
 mod task;

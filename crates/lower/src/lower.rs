@@ -22,6 +22,9 @@ pub struct Lowered {
     pub advance: FunctionId,
     /// The entry that computes the weights in a state again, if that holds any.
     pub refresh: Option<FunctionId>,
+    /// The entry for a state whose transitions all lead back to it, and take time if the model has
+    /// any. It decides the objectives that can skip to their bound. Not for models with clocks.
+    pub idle: FunctionId,
     /// The meaning of the cells.
     pub layout: Layout,
     /// The meaning of [`crate::Status::Fault`].
@@ -53,19 +56,19 @@ pub fn lower(
     let dropped =
         if passes.has(Pass::Slice) { slice::slice(&mut network, &task) } else { Vec::new() };
     let mut emitter = Emitter::new(&network, &task, passes);
-    let (start, advance, refresh) = emit(&mut emitter, dynamics)?;
+    let ([start, advance, idle], refresh) = emit(&mut emitter, dynamics)?;
     let (mut program, layout, faults) = emitter.finish()?;
     program.generator = generator;
     let program =
         program.verify().map_err(|error| Unsupported(format!("internal error: {error}")))?;
-    Ok(Lowered { program, start, advance, refresh, layout, faults, dropped, network })
+    Ok(Lowered { program, start, advance, refresh, idle, layout, faults, dropped, network })
 }
 
-/// Emits the whole program, and gives its entries *start*, *advance* and *refresh*.
+/// Emits the whole program, and gives its entries *start*, *advance*, *idle* and *refresh*.
 fn emit(
     emitter: &mut Emitter,
     dynamics: Option<Dynamics>,
-) -> Result<(FunctionId, FunctionId, Option<FunctionId>), Unsupported> {
+) -> Result<([FunctionId; 3], Option<FunctionId>), Unsupported> {
     let clocks = dynamics.map(|dynamics| Clocks::install(emitter, dynamics));
     let monitors = Monitors::new(emitter)?;
     let step = Step::new(emitter);
@@ -76,15 +79,21 @@ fn emit(
     record::prepare(emitter);
     let tilting = Tilting::new(emitter, step.holds_weights());
     let stepper = Stepper { choices, tilting, monitors };
+    let first = emitter.function_count();
+    let starters = step.starters(emitter);
     let ((refresh, mut advance), monitors) = (step.emit(emitter, &stepper), &stepper.monitors);
+    let parts = first..advance.0;
     if let Some(clocks) = &clocks {
         advance = ClockedLoop { clocks, choices, monitors }.emit(emitter, advance, refresh);
     }
     let start = emitter.function("start".into(), |this| {
+        starters.into_iter().for_each(|starter| _ = this.code.call(starter));
         monitors.begin_run(this);
         monitors.enter_state(this);
         refresh.into_iter().for_each(|refresh| this.invoke(refresh));
         monitors.check_importance(this);
     });
-    Ok((start, advance, refresh))
+    let idle = emitter.function("idle".into(), |this| monitors.idle(this));
+    emitter.share_bodies(parts.map(FunctionId).filter(|&part| Some(part) != refresh).collect());
+    Ok(([start, advance, idle], refresh))
 }

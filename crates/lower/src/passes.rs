@@ -26,6 +26,10 @@ passes! {
     Inline "inline",
     /// Keeps the weights in the state where a transition changes few, and weighs only those again.
     Cache "cache",
+    /// Keeps the enabled edges as bits, and evaluates up to 64 guards at once by masks.
+    Masks "masks",
+    /// Lets functions that differ only in their cells and constants share one body.
+    Share "share",
     /// Gives each reachable valuation of the control variables its own part of the decision tree.
     Control "control",
     /// Weighs edges that are much slower than the rest only when a bound on their rates wins.

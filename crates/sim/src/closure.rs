@@ -19,6 +19,9 @@ const MAX_BYTES: usize = 48 << 20;
 const LEAST_TRANSITIONS: u64 = 32;
 const MAX_TRANSITIONS: u64 = 1 << 21;
 
+/// The loops of one state that are followed, where synchronisation can make millions.
+const MAX_LOOPS: u32 = 1 << 12;
+
 /// A transition copies and hashes a whole state, so it counts once more for this many variables.
 const VARIABLES_FOR_A_TRANSITION: usize = 256;
 
@@ -106,6 +109,27 @@ impl Prober {
     pub fn forget(&mut self) {
         self.asked.clear();
         self.answers.clear();
+    }
+
+    /// Whether all transitions of a state lead back to it, and take time if the model has any.
+    pub fn only_loops(
+        &mut self,
+        closure: &Closure,
+        scheduler: &Scheduler,
+        valuation: &[u64],
+    ) -> bool {
+        let expander = self.expander.get_or_insert_with(|| closure.explorer.expander());
+        expander.set_scheduler(scheduler);
+        let mut left = MAX_LOOPS;
+        let expansion = expander.load(valuation).map(drop).and_then(|()| {
+            expander.successors(|successor| {
+                left -= 1;
+                let goes_on = successor.valuation == valuation && left > 0;
+                if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            })
+        });
+        let has_time = closure.explorer.lowered_network().model_type.is_timed();
+        matches!(expansion, Ok(Expansion::Complete(kind)) if expander.is_timed(kind) == has_time)
     }
 
     /// A function of the objective, the valuation and the budget alone, unless `stop` is set.

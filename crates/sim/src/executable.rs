@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use jasmc_bytecode::FunctionId;
 use jasmc_jit::Native;
@@ -12,6 +13,14 @@ use jasmc_vm::{Frames, Vm};
 
 /// Up to this many instructions, Cranelift takes so little time that it is waited for.
 const SMALL_PROGRAM: usize = 20_000;
+
+/// But for no longer than this, so that a time limit holds. The engine never changes a result.
+const LONGEST_WAIT: Duration = Duration::from_millis(100);
+
+/// The stop flag is read after so many steps: a quotient by the size of the program, within limits.
+/// Even a step that interprets all of a large program many times then delays it little.
+const POLL_INSTRUCTIONS: usize = 1 << 23;
+const POLL_STEPS: (usize, usize) = (16, 1 << 12);
 
 /// A program that may hardly be used is compiled after this many calls in the VM.
 const CALLS_BEFORE_COMPILING: u64 = 2_000;
@@ -70,6 +79,7 @@ pub(crate) struct Executable {
     code: Arc<Code>,
     vm: OnceLock<Vm>,
     setup: Setup,
+    poll_steps: u64,
     /// The calls in the VM, until compilation starts.
     calls: AtomicU64,
 }
@@ -79,9 +89,11 @@ impl Executable {
     pub fn new(network: &Network, task: &Task, setup: &Setup) -> Result<Self, Unsupported> {
         let lowered =
             with_deep_stack(|| jasmc_lower::lower(network, task, setup.passes, setup.generator))?;
+        let poll_steps =
+            (POLL_INSTRUCTIONS / lowered.program.size()).clamp(POLL_STEPS.0, POLL_STEPS.1) as u64;
         let code =
             Arc::new(Code { lowered, native: OnceLock::new(), cancel: AtomicBool::new(false) });
-        Ok(Self { code, vm: OnceLock::new(), setup: *setup, calls: AtomicU64::new(0) })
+        Ok(Self { code, vm: OnceLock::new(), setup: *setup, poll_steps, calls: AtomicU64::new(0) })
     }
 
     /// Starts compilation now.
@@ -96,14 +108,15 @@ impl Executable {
             return;
         }
         let (code, threads) = (Arc::clone(&self.code), self.setup.threads);
-        if code.lowered.program.size() <= SMALL_PROGRAM {
-            with_deep_stack(|| code.compile(1));
-        } else {
-            // If the system grants no thread, the VM goes on.
-            drop(
-                std::thread::Builder::new()
-                    .spawn(move || with_deep_stack(|| code.compile(threads))),
-            );
+        let is_small = code.lowered.program.size() <= SMALL_PROGRAM;
+        let (sender, receiver) = std::sync::mpsc::channel::<()>();
+        // If the system grants no thread, the VM goes on.
+        drop(std::thread::Builder::new().spawn(move || {
+            with_deep_stack(|| code.compile(if is_small { 1 } else { threads }));
+            drop(sender);
+        }));
+        if is_small {
+            _ = receiver.recv_timeout(LONGEST_WAIT);
         }
     }
 
@@ -139,6 +152,8 @@ pub(crate) struct Scratch {
 pub(crate) struct Machine {
     executable: Arc<Executable>,
     pub layout: Layout,
+    /// The steps after which a run should look whether it is to stop.
+    pub poll_steps: u64,
     pub memory: Scratch,
 }
 
@@ -156,7 +171,12 @@ impl Machine {
             generator: Generator::new(program.generator),
             frames: Frames::default(),
         };
-        Self { executable: Arc::clone(executable), layout: layout.clone(), memory }
+        Self {
+            executable: Arc::clone(executable),
+            layout: layout.clone(),
+            poll_steps: executable.poll_steps,
+            memory,
+        }
     }
 
     pub fn lowered(&self) -> &Lowered {
@@ -217,6 +237,10 @@ impl Machine {
     #[inline]
     pub fn advance(&mut self) -> Status {
         self.call(self.lowered().advance)
+    }
+
+    pub fn idle(&mut self) -> Status {
+        self.call(self.lowered().idle)
     }
 
     /// The automaton, the edge and the cause of the fault that has just happened.

@@ -46,6 +46,7 @@ impl Emitter<'_> {
         let bound = |value| self.bound_within(value, steps - 1);
         match self.definition(value) {
             Some(InstructionData::UnaryImm { opcode: Opcode::Iconst, imm }) => imm.bits() as u64,
+            Some(InstructionData::Load { .. }) => self.bound_of_data(value),
             // Only truth values are widened.
             Some(InstructionData::Unary { opcode: Opcode::Uextend, .. }) => 1,
             Some(InstructionData::Ternary { opcode: Opcode::Select, args: [_, a, b] })
@@ -105,6 +106,7 @@ impl Emitter<'_> {
     }
 
     pub(super) fn int_op(&mut self, op: IntOp, a: Value, b: Value) -> Value {
+        let is_zero = self.int_constant(b) == Some(0);
         let ins = self.builder.ins();
         let flag = match op {
             IntOp::Add => return ins.iadd(a, b),
@@ -120,6 +122,12 @@ impl Emitter<'_> {
             IntOp::Xor => return ins.bxor(a, b),
             IntOp::ShiftLeft => return ins.ishl(a, b),
             IntOp::ShiftRight => return ins.ushr(a, b),
+            IntOp::CountOnes => {
+                let common = ins.band(a, b);
+                return self.builder.ins().popcnt(common);
+            }
+            IntOp::FindOne if is_zero => return ins.ctz(a),
+            IntOp::FindOne => return self.call_helper(helpers::find_one(), &[a, b]),
             IntOp::AddOverflows => ins.sadd_overflow(a, b).1,
             IntOp::SubtractOverflows => ins.ssub_overflow(a, b).1,
             IntOp::MultiplyOverflows => ins.smul_overflow(a, b).1,

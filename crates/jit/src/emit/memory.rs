@@ -7,6 +7,12 @@ use super::Emitter;
 
 pub(super) const WORD: i32 = size_of::<u64>() as i32;
 
+/// So many words can be reached by an offset from one base.
+const NEAR_DATA: u32 = 1 << 27;
+
+/// A table up to this length is scanned for its greatest word, which can spare clamping an index.
+const SCANNED_DATA: u32 = 1 << 10;
+
 /// For tables that are constant while code runs, at an index that is always in range.
 pub(super) const CONSTANT: MemFlagsData = MemFlagsData::trusted().with_readonly().with_can_move();
 
@@ -49,8 +55,10 @@ impl Emitter<'_> {
                 (self.regions.cells, self.element(cells, len as usize, index), first as i32 * WORD)
             }
             Address::Data { first, len, .. } => {
-                let base = self.int(self.target.tables.data_address(first) as i64);
-                (CONSTANT, self.element(base, len as usize, index), 0)
+                // With one base for all tables, those that share an index share its address.
+                let near = first % NEAR_DATA;
+                let base = self.int(self.target.tables.data_address(first - near) as i64);
+                (CONSTANT, self.element(base, len as usize, index), near as i32 * WORD)
             }
         }
     }
@@ -58,7 +66,18 @@ impl Emitter<'_> {
     /// `index` is the value of the address's index, and is ignored if it has none.
     pub(super) fn load(&mut self, kind: Type, address: Address, index: Value) -> Value {
         let (flags, pointer, offset) = self.locate(address, index);
-        self.builder.ins().load(kind, flags, pointer, offset)
+        let value = self.builder.ins().load(kind, flags, pointer, offset);
+        if let Address::Data { first, len: len @ ..=SCANNED_DATA, .. } = address {
+            self.looked_up.insert(value, first as usize..(first + len) as usize);
+        }
+        value
+    }
+
+    /// An upper bound on a loaded int, read as unsigned.
+    pub(super) fn bound_of_data(&self, value: Value) -> u64 {
+        let words =
+            self.looked_up.get(&value).map(|range| &self.target.program.data[range.clone()]);
+        words.and_then(|words| words.iter().copied().max()).unwrap_or(u64::MAX)
     }
 
     /// `index` is as for [`Self::load`].

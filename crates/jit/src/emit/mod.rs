@@ -27,6 +27,9 @@ mod memory;
 mod random;
 mod variables;
 
+use std::collections::HashMap;
+use std::ops::Range;
+
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{self, InstBuilder, Value};
 use cranelift_codegen::isa::OwnedTargetIsa;
@@ -72,6 +75,8 @@ struct Emitter<'a> {
     arguments: [Value; 3],
     regions: memory::Regions,
     imports: call::Imports,
+    /// The words of the data that each value was loaded from.
+    looked_up: HashMap<Value, Range<usize>>,
     /// The state of xoshiro, if this function keeps it in registers.
     state: Option<[Variable; 4]>,
     /// The one epilogue of all returns in cold blocks.
@@ -112,6 +117,7 @@ pub(crate) fn function(
         arguments,
         regions,
         imports: call::Imports::default(),
+        looked_up: HashMap::new(),
         state: None,
         cold_exit: None,
     };

@@ -106,12 +106,12 @@ impl Clocks {
         };
         let points = Val::Int(4 * (1 + dynamics.watches.len() as i64));
         emitter.for_each(Val::Int(0), points, |this, point| {
-            let passes = flow::holds(this, dynamics.passes);
+            let passes = this.holds(dynamics.passes);
             let stops = this.code.not(passes);
             conclude(this, stops, TIMELOCK);
             let stretch = flow::next_stretch(this, dynamics);
             let endless = this.code.equal(stretch.length, NEVER);
-            let mut open = flow::holds(this, dynamics.enabled[1]);
+            let mut open = this.holds(dynamics.enabled[1]);
             if dynamics.closes {
                 let clearance = flow::clearance(this, dynamics, stretch.length);
                 let room = flow::has_room(this, stretch.length, clearance);
@@ -120,7 +120,7 @@ impl Clocks {
                 open = this.code.and(open, reachable);
             }
             // A run in the last stretch has no later point to stop at.
-            let here = flow::holds(this, dynamics.enabled[0]);
+            let here = this.holds(dynamics.enabled[0]);
             let last = this.code.and(endless, here);
             let lasts = this.code.and(last, open);
             conclude(this, lasts, EVER_ENABLED);
@@ -128,7 +128,7 @@ impl Clocks {
             conclude(this, open, TRANSITION);
             conclude(this, endless, FOR_EVER);
             flow::flow(this, dynamics, &stretch, stretch.length);
-            let enabled = flow::holds(this, dynamics.enabled[0]);
+            let enabled = this.holds(dynamics.enabled[0]);
             conclude(this, enabled, TRANSITION);
         });
         conclude(emitter, Val::Int(1), TIMELOCK);
@@ -204,17 +204,17 @@ impl ClockedLoop<'_> {
         for flow in &dynamics.flows {
             let Some(range) = flow.range else { continue };
             let [low, high] = range.map(|end| emitter.value(end));
-            let (open, free) = (emitter.code.less(low, high), flow::holds(emitter, flow.free));
+            let (open, free) = (emitter.code.less(low, high), emitter.holds(flow.free));
             let given = emitter.code.not(free);
             let open = emitter.code.and(open, given);
             choice::refuse_choice(emitter, open, "a slope");
         }
-        let passes = flow::holds(emitter, dynamics.passes);
+        let passes = emitter.holds(dynamics.passes);
         let urgent = emitter.code.not(passes);
         emitter.when(urgent, |this| {
             if dynamics.has_ranges() {
                 let (enabled, retries) =
-                    (flow::holds(this, dynamics.enabled[0]), bump(this, counters.retries));
+                    (this.holds(dynamics.enabled[0]), bump(this, counters.retries));
                 let (stuck, more) =
                     (this.code.not(enabled), this.code.less(retries, Val::Int(SLOPES)));
                 let again = this.code.and(stuck, more);
@@ -223,10 +223,10 @@ impl ClockedLoop<'_> {
             this.code.jump(act);
         });
         for flow in &dynamics.flows {
-            let free = flow::holds(emitter, flow.free);
+            let free = emitter.holds(flow.free);
             emitter.fault_if(free, Cause::Other(no_slope(emitter.network, flow.variable)), None);
         }
-        let enabled = flow::holds(emitter, dynamics.enabled[0]);
+        let enabled = emitter.holds(dynamics.enabled[0]);
         emitter.when(enabled, |this| {
             let waits = self.prefers_to_wait(this, counters);
             let acts = this.code.not(waits);
@@ -330,7 +330,7 @@ fn hashed_wish(emitter: &mut Emitter, bits: Val) -> Val {
 fn weighted_wish(emitter: &mut Emitter, bits: Val) -> Val {
     let (count, mut odds) = (emitter.commands.edge_count(), Val::Real(1.0));
     for edge in 0..count {
-        let enabled = flow::holds(emitter, emitter.edge(edge).guard);
+        let enabled = emitter.holds(emitter.edge(edge).guard);
         let own = emitter.code.load(Type::Real, emitter.layout.preferences.at(count + edge));
         let factor = emitter.code.select(enabled, own, Val::Real(1.0));
         odds = emitter.code.multiply(odds, factor);

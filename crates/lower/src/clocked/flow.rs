@@ -1,7 +1,7 @@
 //! Code that finds the next critical point, and lets time pass.
 
 use jasmc_bytecode::RealUnary;
-use jasmc_network::{Binary, Expr, Node, Objective, Scale, Stop, Type, Unary, VarId};
+use jasmc_network::{Expr, Objective, Scale, Stop, Type, VarId};
 
 use super::dynamics::{Dynamics, Observed};
 use super::watch::Watch;
@@ -24,9 +24,6 @@ const LONGEST_HALF: Val = Val::Real(1e150);
 /// A delay that changes no time but 0.
 const MOMENT: Val = Val::Real(1e-300);
 
-/// Up to this size a condition is evaluated without branches, which the clocks would mispredict.
-const FLAT: u32 = 256;
-
 /// How a variable stands to a bound.
 struct Crossing {
     /// The delay until they meet, or [`NEVER`].
@@ -43,30 +40,6 @@ pub(super) struct Stretch {
     crossings: Vec<Crossing>,
 }
 
-/// The value of a condition.
-pub(super) fn holds(emitter: &mut Emitter, expr: Expr) -> Val {
-    let range = emitter.range(expr);
-    let expressions = &emitter.network.expressions;
-    if range.only().is_some() || emitter.recall(Known::Expr(expr)).is_some() {
-        return emitter.value(expr);
-    }
-    let value = match *expressions.node(expr) {
-        Node::Unary(Unary::Not, inner) => {
-            let inner = holds(emitter, inner);
-            emitter.code.not(inner)
-        }
-        Node::Binary(op @ (Binary::And | Binary::Or), a, b)
-            if !emitter.range(b).effects && expressions.tree_size(expr) <= FLAT =>
-        {
-            let (a, b) = (holds(emitter, a), holds(emitter, b));
-            if op == Binary::And { emitter.code.and(a, b) } else { emitter.code.or(a, b) }
-        }
-        _ => return emitter.value(expr),
-    };
-    emitter.remember(Known::Expr(expr), value);
-    value
-}
-
 /// A real that can only be relied on not to fault where `active` holds.
 fn value_where(emitter: &mut Emitter, active: Val, expr: Expr) -> Val {
     if !emitter.range(expr).effects {
@@ -76,7 +49,7 @@ fn value_where(emitter: &mut Emitter, active: Val, expr: Expr) -> Val {
 }
 
 fn crossing(emitter: &mut Emitter, watch: &Watch) -> Crossing {
-    let (active, position) = (holds(emitter, watch.active), emitter.variable(watch.variable));
+    let (active, position) = (emitter.holds(watch.active), emitter.variable(watch.variable));
     let bound = value_where(emitter, active, watch.bound);
     let approach = value_where(emitter, active, watch.approach);
     let gap = emitter.code.subtract(bound, position);
@@ -153,7 +126,7 @@ pub(super) fn flow(emitter: &mut Emitter, dynamics: &Dynamics, stretch: &Stretch
 /// Undoes the rounding that a difference of variables has gathered while it did not matter.
 pub(super) fn rejoin(emitter: &mut Emitter, dynamics: &Dynamics) {
     for watch in dynamics.watches.iter().filter(|watch| watch.coupled) {
-        let active = holds(emitter, watch.active);
+        let active = emitter.holds(watch.active);
         emitter.when(active, |this| {
             let (position, bound) = (this.variable(watch.variable), this.value(watch.bound));
             let mut size = Val::Real(0.0);
@@ -243,13 +216,13 @@ fn next_stop(emitter: &mut Emitter, dynamics: &Dynamics, length: Val) -> Val {
     let mut delay = length;
     if let Some(opens) = dynamics.opens {
         let clearance = clearance(emitter, dynamics, length);
-        let open = if dynamics.closes { holds(emitter, dynamics.enabled[1]) } else { Val::Int(0) };
+        let open = if dynamics.closes { emitter.holds(dynamics.enabled[1]) } else { Val::Int(0) };
         let room = has_room(emitter, length, clearance);
         let (stops, late) =
             (emitter.code.and(room, open), emitter.code.subtract(length, clearance));
         delay = emitter.code.select(stops, late, length);
         let half = emitter.code.multiply(length, Val::Real(0.5));
-        let (opens, early) = (holds(emitter, opens), emitter.code.min(half, clearance));
+        let (opens, early) = (emitter.holds(opens), emitter.code.min(half, clearance));
         delay = emitter.code.select(opens, early, delay);
     }
     for objective in emitter.task.objectives().iter().filter(|_| dynamics.observed.is_some()) {

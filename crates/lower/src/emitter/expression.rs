@@ -13,6 +13,9 @@ use crate::range::Range;
 /// Up to this many operators, evaluating an expression in vain costs less than a branch.
 const CHEAP: u32 = 12;
 
+/// Up to this size a condition is evaluated without branches, which a processor would mispredict.
+const FLAT: u32 = 256;
+
 /// The most calls that one outermost call may lead to.
 const MAX_CALLS: i64 = 20_000_000;
 
@@ -89,6 +92,30 @@ impl Emitter<'_> {
         })
     }
 
+    /// The value of a condition, with few branches.
+    pub fn holds(&mut self, expr: Expr) -> Val {
+        let range = self.range(expr);
+        let expressions = &self.network.expressions;
+        if range.only().is_some() || self.recall(Known::Expr(expr)).is_some() {
+            return self.value(expr);
+        }
+        let value = match *expressions.node(expr) {
+            Node::Unary(Unary::Not, inner) => {
+                let inner = self.holds(inner);
+                self.code.not(inner)
+            }
+            Node::Binary(op @ (Binary::And | Binary::Or), a, b)
+                if !self.range(b).effects && expressions.tree_size(expr) <= FLAT =>
+            {
+                let (a, b) = (self.holds(a), self.holds(b));
+                if op == Binary::And { self.code.and(a, b) } else { self.code.or(a, b) }
+            }
+            _ => return self.value(expr),
+        };
+        self.remember(Known::Expr(expr), value);
+        value
+    }
+
     /// Whether the expression is better evaluated than branched around.
     pub fn is_cheap(&self, expr: Expr) -> bool {
         let range = self.range(expr);
@@ -98,7 +125,9 @@ impl Emitter<'_> {
 
     fn compute(&mut self, expr: Expr, ty: Type) -> Val {
         let expressions = &self.network.expressions;
+        let is_complete = self.edge.is_none() && self.routines.parameters.is_none();
         match *expressions.node(expr) {
+            _ if is_complete && let Some(&cell) = self.kept.get(&expr) => self.code.load(ty, cell),
             Node::Constant(..) => expressions.value(expr).expect("a constant has a value").into(),
             Node::Variable(id) => self.variable(id),
             Node::Element { first, len, offset } => match self.value(offset) {

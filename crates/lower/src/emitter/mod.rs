@@ -17,7 +17,9 @@ use crate::commands::{Class, Commands, EdgeId, Weighing};
 use crate::facts::Facts;
 use crate::fault::Cause;
 use crate::range::Range;
-use crate::{FaultSites, Layout, Pass, Passes, Purpose, Resolution, Status, Task, Unsupported};
+use crate::{
+    FaultSites, Layout, Pass, Passes, Purpose, Resolution, Status, Task, Unsupported, share,
+};
 
 /// The most instructions that a program may have.
 const MAX_INSTRUCTIONS: usize = 30_000_000;
@@ -52,6 +54,8 @@ pub(crate) struct Emitter<'a> {
     pub facts: Facts<'a>,
     /// The edge that a fault here belongs to.
     pub edge: Option<EdgeId>,
+    /// Ints whose values the state holds, each with its cell. An edge's own code must not rely on them.
+    pub kept: FxHashMap<Expr, u32>,
     faults: FaultSites,
     routines: Routines,
     tabulated: Tabulated,
@@ -79,6 +83,7 @@ impl<'a> Emitter<'a> {
             code: Code::new(String::new()),
             facts: Facts::new(network),
             edge: None,
+            kept: FxHashMap::default(),
             program: Program::default(),
             size: 0,
             known: FxHashMap::default(),
@@ -141,6 +146,19 @@ impl<'a> Emitter<'a> {
     pub fn table(&mut self, functions: Vec<FunctionId>) -> u32 {
         self.program.tables.push(functions);
         self.program.tables.len() as u32 - 1
+    }
+
+    /// The number of functions so far.
+    pub fn function_count(&self) -> u32 {
+        self.program.functions.len() as u32
+    }
+
+    /// Lets like functions share a body in a large program, or one that is to be compiled as such.
+    pub fn share_bodies(&mut self, candidates: Vec<FunctionId>) {
+        let is_large = self.size >= share::LARGE_PROGRAM || !self.passes.has(Pass::Inline);
+        if self.passes.has(Pass::Share) && is_large && !self.is_too_large() {
+            share::share(&mut self.program, candidates);
+        }
     }
 
     pub fn declare(&mut self) -> FunctionId {

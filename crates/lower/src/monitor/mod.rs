@@ -67,6 +67,10 @@ pub(crate) trait Monitor {
 
     /// The only transition of the state leads back to it. This may decide.
     fn absorb(&self, emitter: &mut Emitter, verdict: Verdict);
+
+    /// Between two steps: all transitions lead back to the state, and in a model with time they
+    /// take some. This may decide, by skipping to a bound.
+    fn idle(&self, _: &mut Emitter, _: Verdict) {}
 }
 
 /// How a hook gives its objective a value.
@@ -188,7 +192,8 @@ impl Monitors {
         self.watch(emitter, |monitor, this, verdict| monitor.enter(this, verdict));
     }
 
-    /// The size of the checks that a state needs after these writes, or `None` if it needs none.
+    /// The size of the checks that a state needs after writes to these variables, which are in
+    /// ascending order, or `None` if it needs none.
     pub fn entry_cost(&self, emitter: &Emitter, written: &[VarId]) -> Option<u32> {
         let mut conditions: Vec<_> =
             emitter.network.state_checks.iter().map(|check| (check.violated, true)).collect();
@@ -198,8 +203,9 @@ impl Monitors {
             needed |= triggers.is_none();
             conditions.extend(triggers.into_iter().flatten());
         }
-        let affected =
-            |expr: Expr| emitter.network.reads(expr).iter().any(|id| written.contains(id));
+        let affected = |expr: Expr| {
+            emitter.network.reads(expr).iter().any(|id| written.binary_search(id).is_ok())
+        };
         let open = conditions
             .into_iter()
             .filter(|&(condition, truth)| !emitter.range(condition).is(f64::from(!truth)));
@@ -282,6 +288,11 @@ impl Monitors {
         record::endless_sojourn(emitter);
         self.watch(emitter, |monitor, this, verdict| monitor.deadlock(this, verdict));
         emitter.exit(Status::Decided);
+    }
+
+    /// See [`crate::Lowered::idle`].
+    pub fn idle(&self, emitter: &mut Emitter) {
+        self.watch(emitter, |monitor, this, verdict| monitor.idle(this, verdict));
     }
 
     pub fn absorb(&self, emitter: &mut Emitter) {

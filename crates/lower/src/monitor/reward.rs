@@ -165,4 +165,23 @@ impl Monitor for RewardMonitor {
             self.stop(emitter, verdict);
         }
     }
+
+    fn idle(&self, emitter: &mut Emitter, verdict: Verdict) {
+        let Reward { step, exit, .. } = self.reward;
+        match &self.instants[..] {
+            _ if step.is_some() => {}
+            [(until, _)] if self.timed && until.scale == Scale::Time && exit.is_none() => {
+                self.deadlock(emitter, verdict);
+            }
+            [(until, instant)] if !self.timed && until.scale == Scale::Steps => {
+                let last = until.least(Limit { value: *instant, exclusive: false });
+                let taken = until.reading(emitter);
+                let left = emitter.code.subtract(last, taken);
+                let left = emitter.code.real_of(left);
+                Self::collect(emitter, verdict, exit, left);
+                self.stop(emitter, verdict);
+            }
+            _ => {}
+        }
+    }
 }

@@ -194,4 +194,11 @@ impl Monitor for UntilMonitor {
     fn absorb(&self, emitter: &mut Emitter, verdict: Verdict) {
         emitter.provided(self.right, false, |this| verdict.give(this, self.violated));
     }
+
+    fn idle(&self, emitter: &mut Emitter, verdict: Verdict) {
+        let scale = if emitter.network.model_type.is_timed() { Scale::Time } else { Scale::Steps };
+        if self.windows.iter().all(|window| window.accumulator.scale == scale) {
+            self.deadlock(emitter, verdict);
+        }
+    }
 }

@@ -39,15 +39,19 @@ pub(super) struct Thinning {
     bound: Val,
 }
 
+/// Whether a race may end without a transition.
+pub(super) fn may_thin(emitter: &Emitter) -> bool {
+    let nested = |objective: &Objective| matches!(objective, Objective::Formula(_));
+    emitter.passes.has(Pass::Thinning)
+        && emitter.network.model_type == ModelType::Ctmc
+        && !emitter.enumerates()
+        && emitter.task.tilt.is_none()
+        && !emitter.task.objectives().iter().any(nested)
+}
+
 impl Background {
     pub fn new(emitter: &Emitter) -> Option<Self> {
-        let nested = |objective: &Objective| matches!(objective, Objective::Formula(_));
-        let eligible = emitter.passes.has(Pass::Thinning)
-            && emitter.network.model_type == ModelType::Ctmc
-            && !emitter.enumerates()
-            && emitter.task.tilt.is_none()
-            && !emitter.task.objectives().iter().any(nested);
-        let commands = eligible.then_some(&emitter.commands)?;
+        let commands = may_thin(emitter).then_some(&emitter.commands)?;
         let constant = |edge: EdgeId| {
             let (rate, guard) = (emitter.range(emitter.edge(edge).rate?), emitter.edge(edge).guard);
             rate.only().filter(|&only| only > 0.0 && !rate.effects && !emitter.range(guard).effects)
@@ -99,7 +103,7 @@ impl Background {
         stepper.depart(emitter);
         for (&edge, block) in self.edges.iter().zip(emitter.code.branch_by_rank(point, &sums)) {
             emitter.code.at(block);
-            let port = Weighed { edges: vec![edge], sums: vec![Val::Real(1.0)] };
+            let port = Weighed::only(edge, Type::Real);
             let progress = Progress::new(Class::Markovian, Val::Int(0), Val::Int(0));
             emitter.scoped(|this| stepper.fire(this, cycle, &[port], progress));
         }

@@ -3,12 +3,15 @@
 //! Each participant stores its results at once. Facts and registers go on describing the source
 //! state until the last has done so.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use jasmc_network::{Destination, Type, VarId, VariableKind};
 
 use super::Stepper;
 use super::assign::{Write, evaluate_writes, is_idle};
+use super::bit_set::BitSet;
 use super::inline::effect_roots;
-use super::merge::merge;
+use super::merge::{self, merge};
 use crate::choice;
 use crate::code::Val;
 use crate::commands::{Class, EdgeId};
@@ -23,17 +26,33 @@ pub(super) trait Sequel {
     /// Whether the next step branches on this variable anyway.
     fn steers(&self, id: VarId) -> bool;
 
-    /// Follows the assignments of a transition that wrote these variables, and ends the block.
+    /// Follows the assignments of a transition that wrote these variables, which are in
+    /// ascending order, and ends the block.
     fn follow(&self, emitter: &mut Emitter, stepper: &Stepper, written: &[VarId]);
 }
 
-/// The edges of a port, with the running sums of their weights.
+/// The edges of a port that can be enabled, with their weights.
 pub(super) struct Weighed {
     pub edges: Vec<EdgeId>,
-    pub sums: Vec<Val>,
+    /// The running sums of the weights, or with `enabled` only the last.
+    sums: Vec<Val>,
+    enabled: Option<BitSet>,
 }
 
 impl Weighed {
+    pub fn new(sums: Vec<Val>, edges: Vec<EdgeId>) -> Self {
+        Self { edges, sums, enabled: None }
+    }
+
+    /// An edge that is known to be enabled, where weights have this type.
+    pub fn only(edge: EdgeId, ty: Type) -> Self {
+        Self::new(vec![Val::of(ty, 1)], vec![edge])
+    }
+
+    pub fn by_bits(emitter: &mut Emitter, edges: Vec<EdgeId>, enabled: BitSet) -> Self {
+        Self { edges, sums: vec![enabled.weight(emitter)], enabled: Some(enabled) }
+    }
+
     pub fn total(&self) -> Val {
         self.sums[self.sums.len() - 1]
     }
@@ -48,13 +67,22 @@ pub(super) struct Progress {
     /// Whether this is the only thing that can happen in the state, and changes nothing so far.
     absorbing: Val,
     /// The variables written, each with its new range and, if it is at hand, its value.
-    written: Vec<(VarId, Range, Option<Val>)>,
+    written: BTreeMap<VarId, (Range, Option<Val>)>,
     copies: usize,
+    /// Further writes, which are stored after those of all ports.
+    pub last: Vec<Write>,
 }
 
 impl Progress {
     pub fn new(class: Class, number: Val, forced: Val) -> Self {
-        Self { class, number, absorbing: forced, written: Vec::new(), copies: 1 }
+        Self {
+            class,
+            number,
+            absorbing: forced,
+            written: BTreeMap::new(),
+            copies: 1,
+            last: Vec::new(),
+        }
     }
 }
 
@@ -70,7 +98,7 @@ impl Stepper {
         ports: &[Weighed],
         progress: Progress,
     ) {
-        let mut written = std::collections::BTreeSet::new();
+        let mut written = BTreeSet::new();
         for port in ports {
             if let [only] = port.edges[..] {
                 emitter.facts.assume(emitter.edge(only).guard, true);
@@ -97,10 +125,20 @@ impl Stepper {
     ) {
         let Some((port, later)) = ports.split_first() else {
             emitter.edge = None;
+            store_writes(emitter, &std::mem::take(&mut progress.last), &mut progress);
             emitter.when(progress.absorbing, |this| self.monitors.absorb(this));
             let written = move_on(emitter, &mut progress);
             return sequel.follow(emitter, self, &written);
         };
+        if let Some(enabled) = port.enabled
+            && let Some(columns) = merge::of_edges(emitter, &port.edges)
+        {
+            let position = self.position_in(emitter, enabled, &mut progress);
+            let writes =
+                columns.iter().map(|column| column.select(emitter, position)).collect::<Vec<_>>();
+            store_writes(emitter, &writes, &mut progress);
+            return self.fire_ports(emitter, sequel, later, progress);
+        }
         let outcomes: usize =
             port.edges.iter().map(|&edge| emitter.edge(edge).destinations.len()).sum();
         if progress.copies * outcomes <= MAX_COPIES || later.is_empty() && progress.copies == 1 {
@@ -112,7 +150,7 @@ impl Stepper {
         let own;
         (own, progress.number) = own_number(emitter, port, progress.number);
         let (join, mut ends) = (emitter.code.block(), Vec::new());
-        let fresh = Progress { number: own, written: Vec::new(), ..progress.clone() };
+        let fresh = Progress { number: own, written: BTreeMap::new(), ..progress.clone() };
         emitter.scoped(|this| {
             self.fire_port(this, sequel, port, fresh, &mut |this, outcome| {
                 ends.push(outcome);
@@ -125,11 +163,11 @@ impl Stepper {
         }
         for id in emitter.commands.writes(emitter.network, &port.edges) {
             let after = |end: &Progress| {
-                end.written.iter().find(|w| w.0 == id).map_or(emitter.facts.variable(id), |w| w.1)
+                end.written.get(&id).map_or(emitter.facts.variable(id), |written| written.0)
             };
-            progress
-                .written
-                .extend(ends.iter().map(after).reduce(Range::hull).map(|range| (id, range, None)));
+            progress.written.extend(
+                ends.iter().map(after).reduce(Range::hull).map(|range| (id, (range, None))),
+            );
         }
         self.fire_ports(emitter, sequel, later, progress);
     }
@@ -142,16 +180,40 @@ impl Stepper {
         mut progress: Progress,
         rest: Rest<'_, 'a>,
     ) {
-        let mut point;
-        (point, progress.number) = own_number(emitter, port, progress.number);
-        if port.total().ty() == Type::Real && port.edges.len() > 1 {
-            point = self.choices.draw(emitter, progress.class, port.total());
-        }
-        for (&edge, block) in port.edges.iter().zip(emitter.code.branch_by_rank(point, &port.sums))
-        {
+        let blocks = if let Some(enabled) = port.enabled {
+            let position = self.position_in(emitter, enabled, &mut progress);
+            emitter.code.branch_by_position(position, port.edges.len())
+        } else {
+            let mut point;
+            (point, progress.number) = own_number(emitter, port, progress.number);
+            if port.total().ty() == Type::Real && port.edges.len() > 1 {
+                point = self.choices.draw(emitter, progress.class, port.total());
+            }
+            emitter.code.branch_by_rank(point, &port.sums)
+        };
+        for (&edge, block) in port.edges.iter().zip(blocks) {
             emitter.code.at(block);
             emitter.scoped(|this| self.fire_edge(this, sequel, edge, progress.clone(), rest));
         }
+    }
+
+    /// The position of the edge that a port takes. Mostly it has but one.
+    fn position_in(&self, emitter: &mut Emitter, enabled: BitSet, progress: &mut Progress) -> Val {
+        let (first, several) = (enabled.first(emitter), enabled.has_several(emitter));
+        let number = emitter.code.variable(Type::Int);
+        emitter.code.set(number, progress.number);
+        let position = emitter.value_when(several, first, |this| {
+            let total = enabled.weight(this);
+            if total.ty() == Type::Real {
+                let point = self.choices.draw(this, progress.class, total);
+                return enabled.find(this, point);
+            }
+            let (own, later) = choice::split(this, progress.number, total);
+            this.code.set(number, later);
+            enabled.find(this, own)
+        });
+        progress.number = emitter.code.take(number);
+        position
     }
 
     fn fire_edge<'a>(
@@ -207,8 +269,9 @@ fn assign(emitter: &mut Emitter, destination: &Destination, progress: &mut Progr
             .retain(|_| assignments.next().is_some_and(|assignment| !is_idle(emitter, assignment)));
         store_writes(emitter, &writes, progress);
     }
-    earlier.retain(|id| progress.written.iter().all(|written| written.0 != *id));
-    progress.written.extend(earlier.into_iter().map(|id| (id, emitter.facts.variable(id), None)));
+    for id in earlier {
+        progress.written.entry(id).or_insert((emitter.facts.variable(id), None));
+    }
 }
 
 fn store_writes(emitter: &mut Emitter, writes: &[Write], progress: &mut Progress) {
@@ -218,21 +281,22 @@ fn store_writes(emitter: &mut Emitter, writes: &[Write], progress: &mut Progress
             progress.absorbing = Val::Int(0);
         }
         if write.len == 1 {
-            progress.written.push((write.first, write.range, Some(write.value)));
+            progress.written.insert(write.first, (write.range, Some(write.value)));
         }
     }
     for id in writes.iter().filter(|write| write.len > 1).flat_map(Write::variables) {
-        progress.written.retain(|written| written.0 != id);
-        progress.written.push((id, Range::declared(&emitter.network.variables[id.index()]), None));
+        progress
+            .written
+            .insert(id, (Range::declared(&emitter.network.variables[id.index()]), None));
     }
 }
 
 /// Lets facts and registers describe the valuation that was written, and gives its changes.
 fn move_on(emitter: &mut Emitter, progress: &mut Progress) -> Vec<VarId> {
     let written = std::mem::take(&mut progress.written);
-    emitter.facts.write(written.iter().map(|&(id, range, _)| (id, range)));
-    for &(id, _, value) in &written {
+    emitter.facts.write(written.iter().map(|(&id, &(range, _))| (id, range)));
+    for (&id, &(_, value)) in &written {
         value.into_iter().for_each(|value| emitter.remember(Known::Variable(id), value));
     }
-    written.into_iter().map(|(id, ..)| id).collect()
+    written.into_keys().collect()
 }

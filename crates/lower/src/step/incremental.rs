@@ -16,7 +16,7 @@ use super::merge::merge_assigned;
 use super::pending::{List, Pending};
 use super::sum_tree::{SumTree, if_weighty};
 use super::tree::{Atom, Subject, Tree};
-use super::{Stepper, begin_step, check_allowance};
+use super::{Stepper, begin_step, check_allowance, check_idle};
 use crate::code::Val;
 use crate::commands::{Class, EdgeId};
 use crate::emitter::Emitter;
@@ -319,8 +319,7 @@ impl Incremental {
         let (unchanged, longer) = (emitter.code.not(changed), emitter.code.add(idle, Val::Int(1)));
         let idle = emitter.code.select(unchanged, longer, Val::Int(0));
         emitter.code.store(self.idle, idle);
-        let stalled = emitter.code.equal(idle, Val::Int(super::IDLE_STEPS));
-        emitter.seldom(stalled, |this| this.exit(Status::Stalled));
+        check_idle(emitter, idle, Val::Int(1));
     }
 }
 
@@ -335,7 +334,9 @@ fn pick_transition(
     shared: &Shared,
 ) {
     let (leaf, rest) = stepper.pick_leaf(emitter, class, tree, total);
-    emitter.code.store(shared.argument, rest);
+    if rest.ty() == Type::Int {
+        emitter.code.store(shared.argument, rest);
+    }
     let status = emitter.code.call_indexed(firers, leaf);
     emitter.propagate(status);
     if emitter.network.model_type == ModelType::Ctmdp {

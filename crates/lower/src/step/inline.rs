@@ -142,7 +142,7 @@ impl Stepper {
                     .iter()
                     .map(|&e| *known.entry(e).or_insert_with(|| self.edge_weight(emitter, e)))
                     .collect();
-                weighed.push(Weighed { edges: edges.clone(), sums: emitter.code.sums(&own) });
+                weighed.push(Weighed::new(emitter.code.sums(&own), edges.clone()));
             }
             weights.push(weight::product(
                 emitter,

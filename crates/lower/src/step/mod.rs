@@ -7,6 +7,7 @@
 mod alias;
 mod assign;
 mod background;
+mod bit_set;
 mod cached;
 mod control;
 mod destination;
@@ -33,8 +34,11 @@ use crate::emitter::Emitter;
 use crate::monitor::Monitors;
 use crate::tilt::Tilting;
 
-/// This many steps in a row that change nothing are reported.
+/// This many steps in a row that change nothing, for each enabled transition, are reported.
 const IDLE_STEPS: i64 = 4;
+
+/// The number of enabled transitions that is assumed where they have real weights.
+const UNCOUNTED: i64 = 8;
 
 /// Up to this size, the checks of a new state are copied into each transition.
 const CHEAP_ENTRY: u32 = 24;
@@ -51,7 +55,7 @@ pub(crate) struct Step(Way);
 
 enum Way {
     Inline(inline::Inline),
-    Cached(cached::Cached),
+    Cached(Box<cached::Cached>),
     Incremental(Incremental),
 }
 
@@ -63,6 +67,12 @@ impl Step {
     /// Whether the state holds weights.
     pub fn holds_weights(&self) -> bool {
         !matches!(self.0, Way::Inline(_))
+    }
+
+    /// Emits the functions that complete the sums in a new state.
+    pub fn starters(&self, emitter: &mut Emitter) -> Vec<FunctionId> {
+        let Way::Cached(cached) = &self.0 else { return Vec::new() };
+        cached.totals.starters(emitter)
     }
 
     /// Emits the function that computes the weights in the state, if it holds any, and *advance*.
@@ -87,7 +97,7 @@ impl Way {
             Some(plan) if plan.cost <= cached::OVERHEAD => Self::Inline(plan),
             plan => match (plan, cached::Slots::new(emitter)) {
                 (Some(plan), Some(slots)) if plan.cost <= slots.cost => Self::Inline(plan),
-                (_, Some(slots)) => Self::Cached(slots.install(emitter)),
+                (_, Some(slots)) => Self::Cached(Box::new(cached::Cached::new(emitter, slots))),
                 (Some(plan), None) => Self::Inline(plan),
                 (None, None) => Self::Incremental(Incremental::new(emitter)),
             },
@@ -130,4 +140,13 @@ fn check_allowance(emitter: &mut Emitter) {
     );
     let used = emitter.code.at_most(limit, steps);
     emitter.seldom(used, |this| this.exit(Status::Paused));
+}
+
+/// Returns if so many steps have changed nothing that the state may be absorbing. Where
+/// transitions are counted, `total` is their number.
+fn check_idle(emitter: &mut Emitter, idle: Val, total: Val) {
+    let count = if total.ty() == Type::Int { total } else { Val::Int(UNCOUNTED) };
+    let enough = emitter.code.multiply(count, Val::Int(IDLE_STEPS));
+    let stalled = emitter.code.equal(idle, enough);
+    emitter.seldom(stalled, |this| this.exit(Status::Stalled));
 }

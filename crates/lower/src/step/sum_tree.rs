@@ -209,7 +209,7 @@ fn add_up(emitter: &mut Emitter, level: Level, ty: Type, parent: Val, eldest: us
 }
 
 impl Stepper {
-    /// Lets time pass, and gives the leaf of the next transition with its number there.
+    /// Lets time pass, and gives the leaf of the next transition with how far into it that lies.
     pub(super) fn pick_leaf(
         &self,
         emitter: &mut Emitter,
@@ -225,7 +225,7 @@ impl Stepper {
         if class == Class::Markovian {
             self.sojourn_for(emitter, total);
         }
-        (leaf, if total.ty() == Type::Real { Val::Int(0) } else { rest })
+        (leaf, rest)
     }
 }
 

@@ -19,6 +19,9 @@ const CANDIDATES: usize = 6;
 /// A split must bring the work of evaluating guards down to this share.
 const GAIN: f64 = 0.85;
 
+/// The most splits on a path. Each is a branch in every step, and a level of recursion here.
+const MAX_DEPTH: usize = 64;
+
 /// The values of a variable from one end to the other.
 pub(super) type Interval = (f64, f64);
 
@@ -105,6 +108,8 @@ struct Builder<'l, 'a> {
     whole: bool,
     atoms: FxHashMap<EdgeId, Vec<Atom>>,
     nodes: Vec<TreeNode>,
+    /// What the nodes above split on. Facts can fail to show that a test has been made.
+    path: Vec<Subject>,
 }
 
 impl Tree {
@@ -255,7 +260,7 @@ impl<'l, 'a> Builder<'l, 'a> {
             (edge, conjuncts.into_iter().map(|conjunct| Atom::new(emitter, conjunct)).collect())
         };
         let atoms = edges.iter().map(atoms).collect();
-        Self { emitter, whole, atoms, nodes: Vec::new() }
+        Self { emitter, whole, atoms, nodes: Vec::new(), path: Vec::new() }
     }
 
     fn live(&self, edges: Vec<EdgeId>) -> Vec<EdgeId> {
@@ -340,6 +345,7 @@ impl<'l, 'a> Builder<'l, 'a> {
         let total: usize = cases.iter().map(|(_, edges)| self.emitter.edge_size(edges)).sum();
         let (_, positive) = self.emitter.facts.test(atom.conjunct);
         let mut children = Vec::new();
+        self.path.push(atom.subject);
         for ((low, high), edges) in cases {
             let mark = self.emitter.facts.mark();
             match atom.subject {
@@ -352,6 +358,7 @@ impl<'l, 'a> Builder<'l, 'a> {
             children.push(((low, high), self.build(&edges, share)));
             self.emitter.facts.restore(mark);
         }
+        self.path.pop();
         self.nodes[node] = match atom.subject {
             Subject::Variable(id) => TreeNode::Switch(id, children),
             Subject::Test(_) => TreeNode::Branch(
@@ -363,6 +370,7 @@ impl<'l, 'a> Builder<'l, 'a> {
     }
 
     fn best_split(&self, edges: &[EdgeId], budget: f64) -> Option<Split> {
+        (self.path.len() < MAX_DEPTH).then_some(())?;
         let facts = &self.emitter.facts;
         let candidate = |&edge: &EdgeId| Candidate {
             edge,
@@ -378,7 +386,9 @@ impl<'l, 'a> Builder<'l, 'a> {
         let mut counts: FxHashMap<Subject, (usize, Atom)> = FxHashMap::default();
         for atom in candidates.values().flat_map(|candidate| &candidate.atoms) {
             let range = facts.range(atom.conjunct);
-            if !range.effects && range.only().is_none() {
+            let is_made =
+                matches!(atom.subject, Subject::Test(_)) && self.path.contains(&atom.subject);
+            if !range.effects && range.only().is_none() && !is_made {
                 counts.entry(atom.subject).or_insert((0, *atom)).0 += 1;
             }
         }

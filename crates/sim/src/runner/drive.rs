@@ -11,9 +11,6 @@ use crate::{Fault, Probing};
 /// After more steps than this in no time, a run is suspected of Zeno behaviour.
 const STALLING_STEPS: u64 = 16;
 
-/// The stop flag is read after this many steps of one run, which take well under a millisecond.
-const POLL_STEPS: u64 = 1 << 12;
-
 /// Why a run or a sample is incomplete.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Cut {
@@ -46,7 +43,8 @@ impl Runner {
     pub(super) fn drive_to(&mut self, limit: u64, stop: &AtomicBool) -> Status {
         while self.steps() < limit && !stop.load(Ordering::Relaxed) {
             let due = self.probing.next(self.steps());
-            let status = self.advance_to(limit.min(due).min(self.steps() + POLL_STEPS));
+            let status =
+                self.advance_to(limit.min(due).min(self.steps() + self.machine.poll_steps));
             match status {
                 Status::Decided | Status::Fault(_) => return status,
                 Status::Stalled if self.probe_stall() => return Status::Decided,
@@ -139,7 +137,23 @@ impl Runner {
             self.machine.set(undecided, self.machine.get(undecided) - 1);
             self.prober.has_settled = true;
         }
-        all
+        all || self.skip_idle_steps()
+    }
+
+    /// In a state that only loops on itself, lets the objectives skip to their bounds. Tells whether
+    /// all are then decided.
+    fn skip_idle_steps(&mut self) -> bool {
+        let (closure, valuation) = (self.compiled.closure(), self.machine.valuation());
+        let is_clocked = self.compiled.network.model_type.is_clocked();
+        if is_clocked
+            || !closure.is_some_and(|it| self.prober.only_loops(it, &self.scheduler, valuation))
+        {
+            return false;
+        }
+        // A fault is left for the run to meet.
+        let is_decided = self.machine.idle() == Status::Decided;
+        self.prober.has_settled |= is_decided;
+        is_decided
     }
 
     fn value_by(&self, proof: Proof, objective: usize) -> Option<f64> {

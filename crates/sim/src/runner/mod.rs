@@ -72,7 +72,7 @@ impl Runner {
         }
     }
 
-    /// Changes the scheduler.
+    /// Changes the scheduler, for the runs that are started from now on.
     pub fn set_scheduler(&mut self, scheduler: &Scheduler) {
         scheduler.install(&mut self.machine);
         self.scheduler.clone_from(scheduler);
