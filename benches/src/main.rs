@@ -10,6 +10,7 @@ mod coverage;
 mod papers;
 mod program;
 mod rare;
+mod reactions;
 mod ring;
 mod sampling;
 mod scaling;

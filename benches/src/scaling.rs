@@ -7,7 +7,7 @@ use clap::Args;
 
 use crate::program::{Measured, Program, measure};
 use crate::table::{figure, head, row};
-use crate::{ring, suite};
+use crate::{reactions, ring, suite};
 
 #[derive(Args)]
 pub struct Flags {
@@ -42,7 +42,7 @@ pub fn run(program: &Program, flags: &Flags) -> Result<()> {
         let figures = [1e3 * check.wall, megabytes(&check), steps[0], steps[1]].map(figure);
         row(&[&[size.to_string()], &figures[..]].concat());
     }
-    Ok(())
+    reactions::run(program, 10.0 * flags.seconds)
 }
 
 fn megabytes(call: &Measured) -> f64 {
