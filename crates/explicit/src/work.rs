@@ -50,6 +50,19 @@ impl<'a> Work<'a> {
         self.memory
     }
 
+    /// Lets `task` do up to `steps` of this work. Its running out of them halts nothing else.
+    pub fn within<T>(&mut self, steps: u64, task: impl FnOnce(&mut Work) -> T) -> T {
+        let own = self.operations.saturating_add(steps.saturating_mul(OPERATIONS_PER_STEP));
+        if own >= self.limit {
+            return task(self);
+        }
+        let mut part = Work { limit: own, next_poll: 0, ..*self };
+        let result = task(&mut part);
+        self.operations = part.operations;
+        let _ = self.poll();
+        result
+    }
+
     /// The steps spent so far.
     pub fn steps(&self) -> u64 {
         self.operations / OPERATIONS_PER_STEP

@@ -1,9 +1,9 @@
-//! Which unexplored states matter to the bounds of a model with choices.
+//! Which states matter to the bounds.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use jasmc_explicit::{Halted, Solution, SparseModel, State, Work};
+use jasmc_explicit::{Clock, Halted, Solution, SparseModel, State, Work};
 
 use super::tuning::OTHER_CHOICE_BITS;
 
@@ -44,4 +44,30 @@ pub(super) fn relevance(
         }
     }
     Ok(best)
+}
+
+/// How many expanded states a run can reach before a clock of steps or costs has passed `limit`.
+pub(super) fn count_within(
+    model: &SparseModel,
+    roots: &[State],
+    (clock, limit): (Clock, f64),
+    work: &mut Work,
+) -> Result<usize, Halted> {
+    let (mut seen, mut count) = (vec![false; model.state_count()], 0);
+    let mut open: BinaryHeap<_> = roots.iter().map(|&root| Reverse((0u32, root))).collect();
+    while let Some(Reverse((reading, state))) = open.pop().filter(|it| f64::from(it.0.0) <= limit) {
+        if std::mem::replace(&mut seen[state as usize], true) {
+            continue;
+        }
+        count += usize::from(model.is_expanded(state));
+        work.spend(OPERATIONS * (1 + model.successors(state).len()))?;
+        for choice in model.choices(state) {
+            let steps = model.targets(choice).iter().zip(model.costs(choice));
+            for (&target, cost) in steps.filter(|it| !seen[*it.0 as usize]) {
+                let rise = if clock == Clock::Steps { 1 } else { cost };
+                open.push(Reverse((reading.saturating_add(rise), target)));
+            }
+        }
+    }
+    Ok(count)
 }

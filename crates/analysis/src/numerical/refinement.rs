@@ -10,11 +10,8 @@ use jasmc_network::{Network, Node, Objective, Optimum};
 use jasmc_numeric::Distribution;
 use jasmc_sim::{Fault, Obstacle, Product, StateSpace, Unfolding};
 
-use super::guidance::relevance;
-use super::tuning::{
-    FIRST_STATES, GROWTH, GROWTH_TO_COMPLETE, MODEL_SHARE, MOST_UNLISTED, POLISHED_PRECISION,
-    POLISHING_STEPS,
-};
+use super::guidance::{count_within, relevance};
+use super::tuning::*;
 use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 use crate::range::value_range;
@@ -170,6 +167,9 @@ impl Refinement {
     pub fn explore(&mut self, estimation: &Estimation, work: &mut Work) -> Result<(), Failure> {
         let due = if let Stage::Exploring(due) = self.stage {
             due
+        } else if self.is_mostly_beyond_horizon(work) {
+            self.unfold_horizon(estimation)?;
+            return Ok(());
         } else {
             self.guide(work);
             self.model().expanded_count().saturating_mul(self.growth).max(FIRST_STATES)
@@ -212,7 +212,28 @@ impl Refinement {
         while !is_granted(bytes) {
             bytes *= 0.75;
         }
-        (bytes * MODEL_SHARE) as usize
+        let model_share = self.model().bytes() as f64 / self.space.bytes() as f64;
+        (bytes / (1.0 + SOLVER_MEMORY * if self.has_begun() { model_share } else { 1.0 })) as usize
+    }
+
+    fn is_mostly_beyond_horizon(&self, work: &mut Work) -> bool {
+        self.product.horizon().is_some_and(|horizon| {
+            let limit = (horizon.clock, horizon.window.greatest / horizon.unit);
+            horizon.clock != Clock::Time
+                && limit.1.is_finite()
+                && count_within(self.model(), &self.roots, limit, work).is_ok_and(|count| {
+                    (count as f64) < SHARE_WITHIN_BOUND * self.model().expanded_count() as f64
+                })
+        })
+    }
+
+    /// Starts anew with the reading of the bound in the state, and keeps the bounds so far.
+    fn unfold_horizon(&mut self, estimation: &Estimation) -> Result<(), Failure> {
+        let unfolded = Self::unfolding(&self.subject, Unfolding::Most, estimation)?;
+        let earlier = std::mem::replace(self, unfolded);
+        self.ask(&earlier.starts, earlier.complement);
+        self.bounds = earlier.bounds;
+        Ok(())
     }
 
     /// Lets the last solution say which states are explored next.
@@ -235,10 +256,7 @@ impl Refinement {
         estimation: &Estimation,
     ) -> Result<(), Failure> {
         if self.product.horizon().is_some_and(|horizon| horizon.clock != Clock::Time) {
-            let (starts, complement) = (std::mem::take(&mut self.starts), self.complement);
-            *self = Self::unfolding(&self.subject, Unfolding::Most, estimation)?;
-            self.ask(&starts, complement);
-            return Ok(());
+            return self.unfold_horizon(estimation);
         }
         Err(match obstacle {
             Obstacle::Fault(fault) => fault.into(),
@@ -265,9 +283,15 @@ impl Refinement {
             frontier: self.range,
             precision,
         };
+        let is_capped =
+            self.can_grow() && self.model().has_choices() && self.product.horizon().is_none();
+        let cap = LEAST_PARTIAL_STEPS.max(PARTIAL_STEPS * self.model().transition_count() as u64);
         self.solution = None;
+        let solution = work.within(if is_capped { cap } else { u64::MAX }, |work| {
+            solve(self.space.model(), &query, work)
+        });
         self.solution =
-            Some(solve(self.space.model(), &query, work).map_err(|error| match error {
+            Some(solution.map_err(|error| match error {
                 SolveError::Undefined => Failure::fault(error),
                 SolveError::Unsupported(_) => Failure::unsupported(error),
             })?);

@@ -12,9 +12,19 @@ pub(super) const GROWTH: usize = 4;
 /// infinite value, or decide a threshold.
 pub(super) const GROWTH_TO_COMPLETE: usize = 8;
 
-/// The share of the memory that the explored model may take. The solvers need the rest, for
-/// predecessors, components and values.
-pub(super) const MODEL_SHARE: f64 = 1.0 / 3.0;
+/// The memory that the solvers take for components, systems and values, as a multiple of that of
+/// the sparse model. It was measured on a chain that is one large component.
+pub(super) const SOLVER_MEMORY: f64 = 2.7;
+
+/// A part of a model with choices is solved for at most this many steps for each transition, some
+/// twenty times what exploring it took, and at least `LEAST_PARTIAL_STEPS`. The graph of the whole
+/// model often settles what iteration on a part would take long over.
+pub(super) const PARTIAL_STEPS: u64 = 256;
+pub(super) const LEAST_PARTIAL_STEPS: u64 = 1 << 22;
+
+/// A bound on steps or on a reward becomes part of the state once runs can reach less than this
+/// share of the explored states within it.
+pub(super) const SHARE_WITHIN_BOUND: f64 = 0.25;
 
 /// The factor by which the precision is tightened while a threshold lies between the bounds.
 pub(super) const TIGHTENING: f64 = 1.0 / 32.0;

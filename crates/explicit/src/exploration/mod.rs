@@ -26,6 +26,9 @@ const MOST_PART_OPERATIONS: usize = WAVE_OPERATIONS / 4;
 const FEW_STATES: usize = 512;
 /// Listing a transition costs a few times as much as storing it, so more threads would only wait.
 const MOST_THREADS: usize = 12;
+/// Each step makes a path less likely by this power of two, so that an endless path without
+/// branches cannot keep all other states waiting.
+const STEP_BITS: f32 = 1.0 / 1024.0;
 /// A model's functions may recurse deeply. The memory is only reserved.
 const STACK_BYTES: usize = 256 << 20;
 
@@ -97,6 +100,8 @@ struct Explored<Obstacle> {
     states: StateSet,
     model: SparseModel,
     queue: Queue,
+    /// The time after which runs are of no interest.
+    deadline: f64,
     /// Those that the caller has not been told of.
     obstacles: VecDeque<(State, Obstacle)>,
 }
@@ -153,9 +158,13 @@ impl<Obstacle> Explored<Obstacle> {
 
     fn offer_successors(&mut self, state: State, bits: f32) {
         let choices = self.model.choices(state);
-        let bits = bits + bits_of(1.0 / choices.len() as f64);
-        for (target, probability) in choices.flat_map(|choice| self.model.transitions(choice)) {
-            self.queue.offer(target, bits + bits_of(probability));
+        let bits = bits + STEP_BITS + bits_of(1.0 / choices.len() as f64);
+        for choice in choices {
+            let rate = self.model.exit_rate(choice);
+            let bits = if rate > 0.0 { bits + bits_of(rate * self.deadline) } else { bits };
+            for (target, probability) in self.model.transitions(choice) {
+                self.queue.offer(target, bits + bits_of(probability));
+            }
         }
     }
 }
@@ -178,10 +187,18 @@ impl<S: Successors> Exploration<S> {
             states: StateSet::default(),
             model: SparseModel::new(),
             queue: Queue::new(order),
+            deadline: f64::INFINITY,
             obstacles: VecDeque::new(),
         };
         let sources = sources.into_iter().take(MOST_THREADS).collect();
         Self { explored, sources, part: Part::default() }
+    }
+
+    /// Lets a path count as less likely where its sojourns are longer than `deadline`.
+    #[must_use]
+    pub fn with_deadline(mut self, deadline: f64) -> Self {
+        self.explored.deadline = deadline;
+        self
     }
 
     /// The number of a packed state, which is added as a likeliest one if it is new.

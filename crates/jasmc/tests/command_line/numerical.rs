@@ -293,3 +293,19 @@ fn a_filter_over_many_initial_states_is_bounded_from_both_sides() {
     let verdicts: Vec<_> = results[2..].iter().map(|it| &it["verdict"]).collect();
     assert_eq!(verdicts, ["true", "false", "true", "false"]);
 }
+
+#[test]
+fn states_beyond_a_bound_on_steps_do_not_crowd_out_those_within_it() {
+    let folder = Folder::new();
+    // A step that is not down leads into an infinite tree, whose states are the likeliest.
+    let next = |down: Value, up: i64| json!({"op": "ite", "if": op("≤", "x", 0), "then": down, "else": op("%", op("+", op("*", "x", 2), up), 1i64 << 50)});
+    let mut model = walk(&[next(x_plus(-1), 0), next(json!(1), 1)], -6);
+    for (at, chance) in [1e-6, 1.0 - 1e-6].into_iter().enumerate() {
+        let probability = json!({"op": "ite", "if": op("≤", "x", 0), "then": chance, "else": 0.5});
+        model["automata"][0]["edges"][0]["destinations"][at]["probability"]["exp"] = probability;
+    }
+    folder.write("m.jani", model.to_string());
+    let call = "m.jani --numerical Only --memory 20M --formula 'P=? [F<=6 x=-6]' --relative-width";
+    let [lower, upper] = ends(&folder.results(call)[0]["interval"]);
+    assert!(0.999e-36 < lower && upper < 1.001e-36, "{lower} to {upper}");
+}

@@ -11,7 +11,7 @@ mod successors;
 
 use std::sync::Arc;
 
-use jasmc_explicit::{Exploration, Measure, Order};
+use jasmc_explicit::{Clock, Exploration, Measure, Order};
 use jasmc_lower::{Pass, Resolution, Task, Unsupported, without_idle_edges};
 use jasmc_network::{Network, Objective, with_deep_stack};
 
@@ -192,6 +192,8 @@ impl Product {
 
     /// A state space without states. Add [`Self::root`] to it.
     pub fn state_space(self: &Arc<Self>, order: Order, threads: usize) -> StateSpace {
+        let in_time = self.horizon.filter(|horizon| horizon.clock == Clock::Time);
         Exploration::new((0..threads.max(1)).map(|_| self.successors()), order)
+            .with_deadline(in_time.map_or(f64::INFINITY, |horizon| horizon.window.greatest))
     }
 }
