@@ -14,7 +14,7 @@ use jasmc_explicit::{Bounds, Precision, Work};
 use jasmc_network::{Network, Objective, Optimum};
 
 use self::refinement::{Refinement, Subject};
-use self::tuning::{FINEST_PRECISION, TIGHTENING};
+use self::tuning::{FINEST_PRECISION, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start, Threshold};
 use crate::initial::{MOST_LISTED, Valuation};
 use crate::interval::mirrored;
@@ -99,6 +99,7 @@ impl Numerical {
         refinement.ask(starts, complement);
         let halt = || estimation.executor.halted().is_some();
         let work = &mut Work::new(estimation.budget).with_halt(&halt);
+        work.allow_memory((estimation.settings.memory / OPTIONAL_MEMORY_DIVISOR) as usize);
         // The solver gets a quarter of the width, and the unexplored states the rest.
         let mut precision = scaled(wanted(estimation), 0.25);
         if estimation.threshold.is_some_and(|threshold| threshold.bound == 0.0) || complement {

@@ -212,8 +212,11 @@ impl Refinement {
         while !is_granted(bytes) {
             bytes *= 0.75;
         }
-        let model_share = self.model().bytes() as f64 / self.space.bytes() as f64;
-        (bytes / (1.0 + SOLVER_MEMORY * if self.has_begun() { model_share } else { 1.0 })) as usize
+        let (model, explored) = (self.model(), self.space.bytes() as f64);
+        let each = VALUE_BYTES[usize::from(self.product.horizon().is_some())];
+        let solving = SOLVER_MEMORY * model.bytes() as f64 + each * model.state_count() as f64;
+        let ratio = if self.has_begun() { solving / explored } else { SOLVER_MEMORY + 1.0 };
+        (bytes / (1.0 + ratio)) as usize
     }
 
     fn is_mostly_beyond_horizon(&self, work: &mut Work) -> bool {
@@ -290,20 +293,16 @@ impl Refinement {
         let solution = work.within(if is_capped { cap } else { u64::MAX }, |work| {
             solve(self.space.model(), &query, work)
         });
-        self.solution =
-            Some(solution.map_err(|error| match error {
-                SolveError::Undefined => Failure::fault(error),
-                SolveError::Unsupported(_) => Failure::unsupported(error),
-            })?);
+        self.solution = Some(solution.map_err(|error| match error {
+            SolveError::Undefined => Failure::fault(error),
+            SolveError::Unsupported(_) => Failure::unsupported(error),
+        })?);
         self.take_solution();
         if !work.is_halted() {
             self.stage = Stage::Solved(precision);
-            let avoids_in_time =
-                matches!(measure, Measure::ReachWithin { clock: Clock::Time, negated: true, .. });
             self.finds_every_zero |= self.solution.as_ref().is_some_and(|it| it.is_finished)
                 && self.is_complete()
-                && self.subject.objective.is_probability()
-                && !avoids_in_time;
+                && self.subject.objective.is_probability();
         }
         Ok(())
     }

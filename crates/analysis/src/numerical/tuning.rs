@@ -12,9 +12,13 @@ pub(super) const GROWTH: usize = 4;
 /// infinite value, or decide a threshold.
 pub(super) const GROWTH_TO_COMPLETE: usize = 8;
 
-/// The memory that the solvers take for components, systems and values, as a multiple of that of
-/// the sparse model. It was measured on a chain that is one large component.
-pub(super) const SOLVER_MEMORY: f64 = 2.7;
+/// The memory that the solvers take for their systems, as a multiple of that of the sparse model,
+/// and for the values of each state, without and with a bound. They were measured on chains.
+pub(super) const SOLVER_MEMORY: f64 = 1.7;
+pub(super) const VALUE_BYTES: [f64; 2] = [50.0, 120.0];
+
+/// The divisor of the memory for what only makes the solvers quicker, such as elimination.
+pub(super) const OPTIONAL_MEMORY_DIVISOR: u64 = 4;
 
 /// A part of a model with choices is solved for at most this many steps for each transition, some
 /// twenty times what exploring it took, and at least `LEAST_PARTIAL_STEPS`. The graph of the whole
