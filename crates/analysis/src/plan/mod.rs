@@ -134,7 +134,9 @@ fn by_runs(
     objective: &Objective,
     request: &Request,
 ) -> Result<Box<dyn Estimator>, Failure> {
-    let settings = &request.run_settings();
+    let mut request = request.clone();
+    request.search.has_engine_beside = gives_bounds(&request);
+    let (settings, request) = (&request.run_settings(), &request);
     if network.model_type.is_clocked() {
         return timed::estimator(timed::Measure::new(network, optimum, objective, request));
     }

@@ -179,6 +179,7 @@ impl Progress {
             Phase::Finished(found) => return Ok((Stop::Finished, found.clone())),
             Phase::Sampling(field) => (field.advance(trials, interim)?, field.found(trials), false),
             Phase::Portfolio(portfolio) => {
+                portfolio.is_beside_engine = settings.has_engine_beside && budget.is_some();
                 let stop = portfolio.advance(trials, end, pace, interim)?;
                 if let Some(budget) = budget.filter(|_| stop == Stop::Budget) {
                     portfolio.estimate(trials, budget / ESTIMATE_PART, interim)?;

@@ -54,7 +54,8 @@ impl Interim {
         let sampler = Sampler::new(trials.programs.under(&found.strategy)?);
         let (network, objective) = (&trials.programs.network, &trials.programs.objective);
         let estimate = Plain::new(network, objective, sampler).estimate(&estimation)?;
-        trials.account.other_work += estimate.steps * (1 + found.strategy.cost_of_deciding());
+        trials.account.other_work +=
+            estimate.steps + trials.account.cost_of_deciding(&found.strategy, estimate.steps);
         if estimate.status == Status::Done {
             let threshold = trials.estimation.threshold.zip(estimate.interval);
             let verdict = threshold.map(|(threshold, interval)| threshold.verdict(interval));

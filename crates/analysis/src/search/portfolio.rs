@@ -33,6 +33,8 @@ const FULL_SHARE: u64 = 16;
 /// first round it gets enough for a small model, so that no other program is compiled for one.
 const EXHAUSTIVE_BUDGETS: u64 = 3;
 const FIRST_EXPLORATION: u64 = 1 << 21;
+/// While the numerical engine explores the same states, it gets only this part of a budget.
+const EXHAUSTIVE_PART_BESIDE_ENGINE: u64 = 4;
 /// The search ends once it has done this much work, about 5 s, and `PATIENCE` times what it had
 /// done at its last gain.
 const LEAST_WORK: u64 = 1 << 29;
@@ -99,6 +101,8 @@ pub(super) struct Portfolio {
     has_choices: bool,
     /// Whether another method can compare schedulers where runs see no event.
     has_rare_method: bool,
+    /// Whether it takes turns with the numerical engine just now.
+    pub is_beside_engine: bool,
     pub is_optimal: bool,
 }
 
@@ -149,6 +153,7 @@ impl Portfolio {
             least_work: if is_clocked { LEAST_WORK_WITH_CLOCKS } else { LEAST_WORK },
             has_choices,
             has_rare_method,
+            is_beside_engine: false,
             is_optimal: false,
         })
     }
@@ -238,8 +243,11 @@ impl Portfolio {
         let work = |steps| jasmc_explicit::Work::new(Some(steps)).with_halt(&halt);
         let (turn, work) = match &mut member.family {
             Family::Exhaustive(exhaustive) => {
-                let steps = (EXHAUSTIVE_BUDGETS * self.budget).max(FIRST_EXPLORATION);
-                let (solved, spent) = exhaustive.advance(steps, &halt);
+                let steps = match self.is_beside_engine {
+                    true => self.budget / EXHAUSTIVE_PART_BESIDE_ENGINE,
+                    false => self.budget * EXHAUSTIVE_BUDGETS,
+                };
+                let (solved, spent) = exhaustive.advance(steps.max(FIRST_EXPLORATION), &halt);
                 self.has_choices |= exhaustive.has_choices();
                 member.is_spent = exhaustive.is_spent;
                 if exhaustive.is_spent && exhaustive.is_complete() && solved.is_some() {
@@ -267,7 +275,8 @@ impl Portfolio {
                     _ => self.weights.current(),
                 };
                 let run_length = trials.account.run_length;
-                let guidance = Guidance { log_weights, run_length, value: score.mean() };
+                let (mean_length, value) = (score.steps / score.runs.max(1), score.mean());
+                let guidance = Guidance { log_weights, run_length, mean_length, value };
                 let mut work = work(budget);
                 let decisions = learner.as_mut().map(|it| it.improve(&guidance, &mut work));
                 member.is_spent = learner.as_ref().is_none_or(|it| it.is_spent);
@@ -350,13 +359,13 @@ impl Portfolio {
 /// `None` if counters are to be ignored and the model has none.
 fn real_time(trials: &mut Trials, ignores_counters: bool) -> Option<RealTime> {
     let (seed, programs) = (trials.fresh_seed(), &mut *trials.programs);
-    let explorer = programs.product()?.explorer().clone();
+    let original = programs.product()?;
     let (product, counters) = if ignores_counters {
         let (network, counters) = without_counters(&programs.network, &programs.objective)?;
         (product_of(&network, &programs.objective, &programs.settings)?, counters)
     } else {
-        (programs.product()?, Vec::new())
+        (Arc::clone(&original), Vec::new())
     };
     let memory = trials.estimation.settings.memory;
-    RealTime::new(product, (counters, explorer), programs.optimum, trials.roots, memory, seed)
+    RealTime::new(product, (counters, original), programs.optimum, trials.roots, memory, seed)
 }

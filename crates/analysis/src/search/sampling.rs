@@ -109,7 +109,7 @@ fn choose_run_length(trials: &mut Trials) -> Result<bool, Failure> {
     while 2 * score.cut > score.runs && trials.account.run_length < LONGEST_RUN {
         trials.account.run_length *= 8;
         score = trials.score(&Strategy::Uniform, LENGTH_RUNS)?;
-        has_choices |= score.choices > 0;
+        has_choices |= score.options > 0;
     }
     if 2 * score.cut <= score.runs && !is_long_run {
         let length = LENGTH_FACTOR * score.work_of_a_run();

@@ -20,8 +20,8 @@ pub(super) struct Score {
     pub lost: u64,
     /// The runs that reached the limit on their length. They count with the worst value.
     pub cut: u64,
-    /// The choices that were made at random on the program's request.
-    pub choices: u64,
+    /// The transitions among which chance has chosen on the program's request.
+    pub options: u64,
     sum: f64,
     squares: f64,
 }
@@ -47,7 +47,7 @@ impl Score {
         self.won += other.won;
         self.lost += other.lost;
         self.cut += other.cut;
-        self.choices += other.choices;
+        self.options = self.options.saturating_add(other.options);
         self.sum += other.sum;
         self.squares += other.squares;
     }

@@ -65,6 +65,10 @@ pub struct SearchSettings {
     /// Takes the scheduler of each result.
     #[serde(skip)]
     pub recorder: Option<Recorder>,
+    /// Whether the numerical engine may give the result, and so explores the same states in the
+    /// turns between those of the search. The plan sets it.
+    #[serde(skip)]
+    pub has_engine_beside: bool,
     /// The model's fingerprint, where [`Self::bind`] has needed it.
     pub model: Option<u64>,
 }

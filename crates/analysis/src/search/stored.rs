@@ -36,6 +36,9 @@ pub(super) struct StoredTable {
     bound: Option<Grid>,
     #[serde(alias = "ranks")]
     edge_weights: Option<Vec<f64>>,
+    /// The steps to plan ahead in a state without a row.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    planning: Option<u8>,
     /// The cells of the variables, and the choices.
     rows: Vec<(Vec<i64>, Vec<Entry>)>,
 }
@@ -84,7 +87,7 @@ impl Stored {
 
     /// Whether it can be followed for another property than its own.
     pub fn serves_any(&self) -> bool {
-        !matches!(self, Self::Lookahead(_))
+        !matches!(self, Self::Lookahead(_) | Self::Table(StoredTable { planning: Some(_), .. }))
     }
 
     /// Fails, with the cause, if it does not fit the model.
@@ -94,6 +97,11 @@ impl Stored {
         measure: Option<(Optimum, &Objective)>,
         settings: &RunSettings,
     ) -> Result<Strategy, String> {
+        let own_property = || {
+            let unfit = "a scheduler that looks ahead needs the property that it was found for";
+            let (optimum, objective) = measure.ok_or(unfit)?;
+            Ok::<_, String>((optimum, product_of(network, objective, settings).ok_or(unfit)?))
+        };
         Ok(match self {
             Self::Uniform => Strategy::Uniform,
             Self::Hashed { identifier, observed } => {
@@ -102,13 +110,17 @@ impl Stored {
             }
             Self::EdgeWeights(logarithms) => Strategy::Weighted(checked(logarithms)?),
             Self::Lookahead(stored) => {
-                let unfit = "a scheduler that looks ahead needs the property that it was found for";
-                let (optimum, objective) = measure.ok_or(unfit)?;
-                let product = product_of(network, objective, settings).ok_or(unfit)?;
+                let (optimum, product) = own_property()?;
                 let function = stored.function(network)?;
                 Strategy::Lookahead(Arc::new(Lookahead { function, product, optimum }))
             }
-            Self::Table(table) => Strategy::Table(Arc::new(table.decisions(network, settings)?)),
+            Self::Table(table) => {
+                let mut decisions = table.decisions(network, settings)?;
+                if let Some(depth) = table.planning {
+                    decisions.planning = Some((own_property()?.1, depth));
+                }
+                Strategy::Table(Arc::new(decisions))
+            }
         })
     }
 }
@@ -125,6 +137,7 @@ impl StoredTable {
             rows: (0..decisions.states.len() as u32).map(row).collect(),
             variables: columns.iter().map(|&at| network.variables[at].name.clone()).collect(),
             bound: decisions.grid,
+            planning: decisions.planning.as_ref().map(|it| it.1),
             edge_weights: decisions.log_weights.as_deref().map(<[f64]>::to_vec),
         }
     }
@@ -163,6 +176,15 @@ impl StoredTable {
         let explorer = Explorer::new(network, Vec::new(), Vec::new(), &settings.setup());
         let explorer = explorer.map_err(|cause| cause.to_string())?;
         let log_weights = self.edge_weights.as_deref().map(checked).transpose()?;
-        Ok(Decisions { ignored, packing, states, choices, grid: self.bound, log_weights, explorer })
+        Ok(Decisions {
+            ignored,
+            packing,
+            states,
+            choices,
+            grid: self.bound,
+            log_weights,
+            planning: None,
+            explorer,
+        })
     }
 }

@@ -60,13 +60,16 @@ impl Strategy {
         }
     }
 
-    /// About what its decisions add to the cost of each step, in steps. Compiled code must pause
-    /// for a look-up in a table, and a look ahead that is not cached lists successors.
-    pub fn cost_of_deciding(&self) -> u64 {
+    /// About what its decisions cost for each step and for each transition on offer, in steps.
+    /// Compiled code must pause for a look-up in a table. Without a row, a table finds the edges of
+    /// the transitions or plans, and a look ahead that is not cached values their successors.
+    pub fn cost_of_deciding(&self) -> (f64, f64) {
         match self {
-            Self::Uniform | Self::Hashed { .. } | Self::Weighted(_) => 0,
-            Self::Table(_) => 1,
-            Self::Lookahead(_) => 8,
+            Self::Uniform | Self::Hashed { .. } | Self::Weighted(_) => (0.0, 0.0),
+            Self::Table(decisions) if decisions.planning.is_some() => (12.0, 8.0),
+            Self::Table(decisions) if decisions.log_weights.is_some() => (1.0, 1.0),
+            Self::Table(_) => (1.0, 0.0),
+            Self::Lookahead(_) => (2.0, 6.0),
         }
     }
 

@@ -22,6 +22,8 @@ const FIRST_PILOT_RUNS: u64 = 64;
 /// Runs are taken to meet no choice after this much work, 10 ms, or after this many runs.
 const PILOT_WORK: u64 = 1 << 20;
 const MOST_PILOT_RUNS: u64 = 1 << 12;
+/// No scheduler looks at more transitions of a state.
+const MOST_OPTIONS: f64 = 4096.0;
 /// Runs can guide a search for a probability once this many of them have seen the event.
 const ENOUGH_SUCCESSES: f64 = 64.0;
 
@@ -35,6 +37,8 @@ pub(super) struct Account {
     pub schedulers: u64,
     /// The work besides runs, in steps.
     pub other_work: u64,
+    /// The transitions that a step offers to choose from, on average under chance.
+    options: f64,
     seed: u64,
     seeds_used: u64,
 }
@@ -42,7 +46,21 @@ pub(super) struct Account {
 impl Account {
     pub fn new(seed: u64) -> Self {
         let (total, schedulers, other_work, seeds_used) = Default::default();
-        Self { run_length: FIRST_RUN_LENGTH, total, schedulers, other_work, seed, seeds_used }
+        Self {
+            options: 0.0,
+            run_length: FIRST_RUN_LENGTH,
+            total,
+            schedulers,
+            other_work,
+            seed,
+            seeds_used,
+        }
+    }
+
+    /// About what a scheduler's decisions add to the cost of so many steps.
+    pub fn cost_of_deciding(&self, strategy: &Strategy, steps: u64) -> u64 {
+        let (each_step, each_option) = strategy.cost_of_deciding();
+        (steps as f64 * (each_step + each_option * self.options)) as u64
     }
 
     /// All work, in steps.
@@ -92,14 +110,15 @@ impl Trials<'_> {
         // A model with clocks is searched only if it has choices, or the caller asks for a search.
         let is_clocked = self.programs.network.model_type.is_clocked();
         while !is_clocked
-            && score.choices == 0
+            && score.options == 0
             && score.work() < PILOT_WORK
             && score.runs < MOST_PILOT_RUNS
             && !self.is_halted()
         {
             score.merge(&self.score(&Strategy::Uniform, score.runs.max(1))?);
         }
-        Ok((score, is_clocked || score.choices > 0))
+        self.account.options = (score.options as f64 / score.steps.max(1) as f64).min(MOST_OPTIONS);
+        Ok((score, is_clocked || score.options > 0))
     }
 
     /// Makes fresh runs under a scheduler. After a halt there are fewer.
@@ -114,7 +133,7 @@ impl Trials<'_> {
         let mut score = Score::default();
         let blocks = self.scores(&simulator, runs.div_ceil(size), block)?;
         blocks.iter().for_each(|block| score.merge(block));
-        score.deciding = score.steps * strategy.cost_of_deciding();
+        score.deciding = self.account.cost_of_deciding(strategy, score.steps);
         self.account.total.deciding += score.deciding;
         Ok(score)
     }
@@ -182,7 +201,7 @@ impl Rules<'_> {
                 origin = runner.state().to_vec();
             }
             runner.set_state(&origin);
-            let decided = !open || self.finish(runner, &mut score.choices, stop)?;
+            let decided = !open || self.finish(runner, &mut score.options, stop)?;
             let value = if decided { Some(runner.value(0)) } else { self.average(runner) };
             score.cut += u64::from(value.is_none());
             score.add(value.map_or(worst, |value| self.sign * value), runner.steps());
@@ -195,7 +214,7 @@ impl Rules<'_> {
     fn finish(
         &self,
         runner: &mut Runner,
-        choices: &mut u64,
+        offered: &mut u64,
         stop: &AtomicBool,
     ) -> Result<bool, Cut> {
         loop {
@@ -205,7 +224,7 @@ impl Rules<'_> {
                 Pause::Choice(options) => {
                     let bits = u128::from(runner.generator().next_u64());
                     runner.choose(((bits * u128::from(options)) >> 64) as u64);
-                    *choices += 1;
+                    *offered = offered.saturating_add(options);
                 }
                 Pause::Threshold => {}
             }

@@ -7,6 +7,7 @@ use jasmc_network::VarId;
 use jasmc_numeric::{Generator, power};
 use jasmc_sim::{Expander, Explorer, Packing, Policy, Product, Situation, StateSet, StateSpace};
 
+use super::planner::Planner;
 use crate::random::uniform;
 use crate::search::bound::Grid;
 
@@ -50,6 +51,8 @@ pub(in crate::search) struct Decisions {
     /// The logarithms of the edge weights that decide in all other states. Without them, the first
     /// transition is taken.
     pub log_weights: Option<Arc<[f64]>>,
+    /// If the other states are planned for instead: the goal to avoid, and the steps to look ahead.
+    pub planning: Option<(Arc<Product>, u8)>,
     /// Tells the edges of a transition.
     pub explorer: Explorer,
 }
@@ -95,8 +98,17 @@ impl Decisions {
         ignored.sort_unstable();
         ignored.dedup();
         let packing = Packing::without(explorer.lowered_network(), &ignored);
-        let (states, choices, grid, log_weights) = Default::default();
-        Self { ignored, packing, states, choices, grid, log_weights, explorer: explorer.clone() }
+        let (states, choices, grid, log_weights, planning) = Default::default();
+        Self {
+            ignored,
+            packing,
+            states,
+            choices,
+            grid,
+            log_weights,
+            planning,
+            explorer: explorer.clone(),
+        }
     }
 
     /// Adds the rows that runs from `roots` need. `entries` appends those of a state, if it has
@@ -140,7 +152,7 @@ impl Decisions {
         let reads_bound = self.choices.entries.iter().any(|entry| entry.0 > 0);
         let is_fixed = self.log_weights.is_none() && !reads_bound;
         let (decisions, packed) = (Arc::clone(self), Vec::new());
-        Arc::new(Lookup { decisions, weights, is_fixed, expander: None, packed })
+        Arc::new(Lookup { decisions, weights, is_fixed, expander: None, planner: None, packed })
     }
 }
 
@@ -149,6 +161,7 @@ struct Lookup {
     weights: Arc<[f64]>,
     is_fixed: bool,
     expander: Option<Expander>,
+    planner: Option<Planner>,
     packed: Vec<u64>,
 }
 
@@ -163,7 +176,14 @@ impl Lookup {
 impl Policy for Lookup {
     fn fork(&self) -> Box<dyn Policy> {
         let (decisions, weights) = (Arc::clone(&self.decisions), Arc::clone(&self.weights));
-        Box::new(Self { decisions, weights, expander: None, packed: Vec::new(), ..*self })
+        Box::new(Self {
+            decisions,
+            weights,
+            expander: None,
+            planner: None,
+            packed: Vec::new(),
+            ..*self
+        })
     }
 
     fn choose(&mut self, situation: &Situation, generator: &mut Generator) -> u64 {
@@ -175,6 +195,10 @@ impl Policy for Lookup {
             }
             (Some(entries), _) => entries[0].1.into(),
             (None, _) if decisions.log_weights.is_none() => 0,
+            (None, _) if let Some((product, depth)) = &decisions.planning => {
+                let planner = self.planner.get_or_insert_with(|| Planner::new(product));
+                planner.choose(product, situation.valuation, *depth)
+            }
             (None, _) => {
                 let expander = self.expander.get_or_insert_with(|| decisions.explorer.expander());
                 let state = (situation.valuation, situation.options);

@@ -131,6 +131,7 @@ impl Exhaustive {
             let horizon = self.product.horizon();
             let allowed = effort.saturating_mul(if horizon.is_some() { STAGE_OVERRUN } else { 1 });
             let mut work = Work::new(Some(allowed)).with_halt(halt);
+            work.allow_memory(self.memory / 2);
             if let Some(solved) = self.solve(horizon, effort / sweep, &mut work) {
                 let is_same = self.last.as_ref() == Some(&solved);
                 self.is_spent |= is_same && self.is_complete && effort / sweep >= STABLE_SWEEPS;

@@ -1,11 +1,13 @@
 //! Tables of decisions, from explored states.
 //!
 //! `exhaustive` tries to explore and solve all states, which gives the optimum. Until it has,
-//! `real_time` learns the values of the states along runs, and edge weights decide in all others.
+//! `real_time` learns the values of the states along runs, and edge weights or the `planner` decide
+//! in all others.
 
 mod counters;
 mod decisions;
 mod exhaustive;
+mod planner;
 mod real_time;
 
 pub(super) use self::counters::without_counters;

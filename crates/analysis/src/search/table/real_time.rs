@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use jasmc_explicit::{Clock, Halted, Measure, Order, State, Work};
 use jasmc_network::{Optimum, VarId};
-use jasmc_sim::{Explorer, Product, StateSpace};
+use jasmc_sim::{Product, StateSpace};
 use rand::RngExt;
 
 use super::decisions::{Decisions, draw_by_edges, edge_weights, weighted_pick};
@@ -27,7 +27,14 @@ const LONG_RUN_STEPS: f64 = 500.0;
 /// Without counters a run that avoids the goal need not end, so it would never give a state a
 /// value. A new state then counts as this part as dangerous as the best scheduler's runs are, which
 /// makes runs try new states until they have found a safe cycle, and keep to it.
-const FRONTIER_RISK: f64 = 0.04;
+const FRONTIER_RISK: f64 = 0.03;
+/// Such runs are this many times as long as those of the model itself, and a risk fades over this
+/// many times their length, since no real run would meet it.
+const LENGTHS_WITHOUT_COUNTERS: u64 = 3;
+const FADING_LENGTHS: f64 = 5.0;
+/// Real runs leave such a table where a counter does matter, such as near its end. They then plan
+/// so many steps ahead, which is a few moves of each automaton.
+const PLANNING_DEPTH: u8 = 20;
 /// A choice must be better by this much, relatively, so that rounding changes none.
 const BETTER: f64 = 1e-9;
 /// The operations that it takes to follow a transition, and to list and store one.
@@ -41,6 +48,8 @@ pub(in crate::search) struct Guidance {
     pub log_weights: Arc<[f64]>,
     /// The most steps of a run.
     pub run_length: u64,
+    /// The mean steps of a run under the best scheduler so far.
+    pub mean_length: u64,
     /// The value of the best scheduler so far, with the sign that makes greater better.
     pub value: f64,
 }
@@ -48,9 +57,9 @@ pub(in crate::search) struct Guidance {
 pub(in crate::search) struct RealTime {
     product: Arc<Product>,
     space: StateSpace,
-    /// The counters that stand still in the product, and the program of the model itself.
+    /// The counters that stand still in the product, and the product of the model itself.
     counters: Vec<VarId>,
-    explorer: Explorer,
+    original: Arc<Product>,
     roots: Vec<State>,
     measure: Measure,
     /// The factor that makes a greater reward, or a likelier goal, better.
@@ -62,6 +71,8 @@ pub(in crate::search) struct RealTime {
     visited: Vec<State>,
     /// The value of a state that has none, or NaN.
     frontier: f64,
+    /// What a value is multiplied by at each step.
+    fading: f64,
     /// The best long-run average so far.
     gain: f64,
     random: Generator,
@@ -77,7 +88,7 @@ impl RealTime {
     /// `None` if no solver could follow the objective.
     pub fn new(
         product: Arc<Product>,
-        (counters, explorer): (Vec<VarId>, Explorer),
+        (counters, original): (Vec<VarId>, Arc<Product>),
         optimum: Optimum,
         roots: &[Valuation],
         memory: u64,
@@ -92,13 +103,14 @@ impl RealTime {
             product,
             space,
             counters,
-            explorer,
+            original,
             measure,
             sign: if (optimum == Optimum::Max) != negated { 1.0 } else { -1.0 },
             values: Vec::new(),
             picks: Vec::new(),
             visited: Vec::new(),
             frontier: f64::NAN,
+            fading: 1.0,
             gain: 0.0,
             random: generator(seed, 0),
             runs: 0,
@@ -116,16 +128,21 @@ impl RealTime {
     /// Learns until the work is spent, and gives the best choices.
     pub fn improve(&mut self, guidance: &Guidance, work: &mut Work) -> Decisions {
         let risk = if guidance.value > 0.0 { 1.0 - guidance.value } else { -guidance.value };
-        if self.is_reach() && self.sign < 0.0 && !self.counters.is_empty() && self.runs == 0 {
+        let mut length = guidance.run_length;
+        if self.is_reach() && self.sign < 0.0 && !self.counters.is_empty() {
+            length = length.min(LENGTHS_WITHOUT_COUNTERS * guidance.mean_length.max(64));
             self.frontier = -FRONTIER_RISK * risk;
+            self.fading = 1.0 - (FADING_LENGTHS * length as f64).recip();
         }
         self.gain = if matches!(self.measure, Measure::LongRun(_)) { guidance.value } else { 0.0 };
-        let Err(Halted) = self.learn(guidance, work);
+        let Err(Halted) = self.learn(&edge_weights(&guidance.log_weights), length, work);
         let is_hopeless = |value: f64| {
             value == f64::NEG_INFINITY || value == 0.0 && self.is_reach() && self.sign > 0.0
         };
-        let mut decisions = Decisions::new(&self.product, &self.counters, &self.explorer);
+        let mut decisions = Decisions::new(&self.product, &self.counters, self.original.explorer());
         decisions.log_weights = Some(Arc::clone(&guidance.log_weights));
+        decisions.planning =
+            (!self.frontier.is_nan()).then(|| (Arc::clone(&self.original), PLANNING_DEPTH));
         decisions.fill((&self.product, &self.space), &self.roots, |state, entries| {
             let pick = self.picks.get(state as usize).filter(|&&pick| pick != NO_CHOICE);
             let useful = pick.filter(|_| !is_hopeless(self.values[state as usize]));
@@ -137,12 +154,13 @@ impl RealTime {
     /// Makes runs, and between them updates all visited states for a fraction of the work.
     fn learn(
         &mut self,
-        guidance: &Guidance,
+        weights: &[f64],
+        length: u64,
         work: &mut Work,
     ) -> Result<std::convert::Infallible, Halted> {
-        let (weights, mut path, mut steps) = (edge_weights(&guidance.log_weights), Vec::new(), 0);
+        let (mut path, mut steps) = (Vec::new(), 0);
         while !self.is_spent {
-            let result = self.run(&weights, guidance.run_length, &mut path, work);
+            let result = self.run(weights, length, &mut path, work);
             steps += path.len();
             path.drain(..).rev().for_each(|state| self.update(state));
             result?;
@@ -200,6 +218,7 @@ impl RealTime {
         // A fault is left for a run of the model itself to meet.
         let is_listed = self.space.expand(state).is_ok();
         let (model, count) = (self.space.model(), self.space.states().len());
+        let first_new = self.values.len();
         self.values.resize(count, f64::NAN);
         self.picks.resize(count, NO_CHOICE);
         self.is_spent |= is_new && self.space.bytes() + 16 * count > self.memory;
@@ -208,8 +227,20 @@ impl RealTime {
             let value = if self.is_reach() { f64::from(marks.goal) } else { model.value(state) };
             self.values[state as usize] = self.sign * value;
         }
+        if !self.frontier.is_nan() {
+            (first_new..count).for_each(|new| self.notice_goal(new as State));
+        }
         work.spend((1 + transitions) * if is_new { LISTING } else { 2 * FOLLOWING })?;
         Ok(is_listed && !marks.goal && !marks.fail && !self.is_spent)
+    }
+
+    /// Keeps a goal that is not expanded yet from counting as any other new state.
+    fn notice_goal(&mut self, state: State) {
+        let valuation = self.product.valuation(self.space.states().get(state));
+        let values = self.space.source().expander().load(&valuation);
+        if values.is_ok_and(|values| self.product.objective().is_goal(values)) {
+            self.values[state as usize] = self.sign;
+        }
     }
 
     fn choose(
@@ -303,7 +334,7 @@ impl RealTime {
         };
         let wants_the_goal =
             if self.is_reach() { self.sign > 0.0 } else { self.is_cost() && self.sign < 0.0 };
-        if wants_the_goal { value - IMPATIENCE * value.abs() } else { value }
+        if wants_the_goal { value - IMPATIENCE * value.abs() } else { value * self.fading }
     }
 
     /// The probability that a transition with this cost does not use up the bound, if that were

@@ -69,6 +69,8 @@ fn a_table_that_ignores_a_counter_serves_all_its_values() {
     let found = result(&folder, &format!("{SURVIVES} --lss Table --memory 1M --save-scheduler t"));
     assert_eq!(found["verdict"], "true", "{found:#}");
     assert!(!folder.read("t").contains("\"round\""));
+    let again = result(&folder, &format!("{SURVIVES} --scheduler t"));
+    assert_eq!((&again["interval"], &again["steps"]), (&found["interval"], &found["steps"]));
 }
 
 #[test]

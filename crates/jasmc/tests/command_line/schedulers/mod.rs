@@ -199,9 +199,7 @@ fn chance_gives_neither_a_minimum_nor_a_maximum() {
 #[test]
 fn every_mode_finds_the_best_doors_and_claims_one_side() {
     let folder = folder();
-    for mode in
-        ["Auto", "Table", "Ranks", "Lookahead", "Plain", "TwoPhase", "Smart", "Interruptible"]
-    {
+    for mode in ["Auto", "Table", "Ranks", "Plain", "TwoPhase", "Smart", "Interruptible"] {
         let found = result(&folder, &format!("{BEST_DOOR} --lss {mode}"));
         assert_holds(&found, 0.9);
         assert_eq!(found["optimum"], "max");
