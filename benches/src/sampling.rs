@@ -14,11 +14,13 @@ use crate::table::{figure, head, row};
 pub struct Flags {
     /// The folder with qvbs/
     shared: PathBuf,
+    /// The runs of each scheduler in the first phase of Table 4
+    #[arg(long, default_value_t = 60_000)]
+    runs: u64,
 }
 
-/// As in the paper's Table 4: the numbers of schedulers, the runs of each, and the half-width.
+/// As in the paper's Table 4: the numbers of schedulers, and the half-width.
 const SCHEDULERS: [u64; 2] = [100, 1000];
-const RUNS: u64 = 60_000;
 const WIDTH: &str = "0.0056";
 
 pub fn run(program: &Program, flags: &Flags) -> Result<()> {
@@ -34,7 +36,7 @@ pub fn run(program: &Program, flags: &Flags) -> Result<()> {
     head(&["Schedulers", "Minimum", "Maximum"]);
     row(&[&["Optimal".to_owned()], &estimates(&["--numerical", "Only"])?[..]].concat());
     for count in SCHEDULERS {
-        let (runs, count) = ((count * RUNS).to_string(), count.to_string());
+        let (runs, count) = ((count * flags.runs).to_string(), count.to_string());
         let flags = ["--lss", "TwoPhase", &runs, "-L", &count, "--statistics", "Okamoto"];
         let values = estimates(&[&flags[..], &["--abstraction", "Regions"]].concat())?;
         row(&[&[count], &values[..]].concat());

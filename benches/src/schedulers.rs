@@ -65,6 +65,7 @@ fn optima(program: &Program, cases: &[Case], seconds: f64) -> Result<()> {
         let cell = |column| case.cell(column).and_then(|text| text.parse::<f64>().ok());
         let search = |mode: &str| -> Result<Option<f64>> {
             let words = ["--lss", mode, "-W", "0.02", "--relative-width", "--timeout", &limit];
+            let words = [&words[..], &["--numerical", "Off"]].concat();
             Ok(program.analyse(&case.query(), &words, 1)?.result()?["estimate"].as_f64())
         };
         let (reference, values) =

@@ -184,6 +184,12 @@ impl Progress {
                 if let Some(budget) = budget.filter(|_| stop == Stop::Budget) {
                     portfolio.estimate(trials, budget / ESTIMATE_PART, interim)?;
                 }
+                // A full estimate would take all the time, and never reach a relative width.
+                let is_zero =
+                    estimation.settings.relative && portfolio.incumbent.score.mean() == 0.0;
+                if is_zero && interim.best.is_some() && factories.rare_pilot.is_none() {
+                    self.estimated = Some(portfolio.incumbent.number);
+                }
                 (stop, portfolio.found(trials), portfolio.is_optimal)
             }
         };

@@ -90,7 +90,10 @@ impl Incumbent {
             let seen = if one_run_will_do { score.value() } else { surely };
             score.cut == 0 && seen > sign * threshold.bound
         });
-        let is_best = score.value() >= best && surely >= best - 2.0 * self.margin(trials);
+        // A requirement may lie closer to the best value than any margin.
+        let margin = self.margin(trials);
+        let slack = if trials.estimation.threshold.is_some() { 0.0 } else { margin };
+        let is_best = score.value() >= best - slack && surely >= best - slack - 2.0 * margin;
         settles || is_best || score.won > 0
     }
 

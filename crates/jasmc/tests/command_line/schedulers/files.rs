@@ -192,7 +192,7 @@ fn a_damaged_file_is_refused_with_the_cause() {
         (table.replace("[[4],", "[[6],"), "repeats a state"),
         (table.replace("[[6],[[0,", "[[6],[[9,"), "ascend"),
         (hashed.replace(r#"["left"]"#, r#"["right"]"#), "right"),
-        (lookahead.replace("[[0],", "[[7],"), "feature 7"),
+        (lookahead.replace("[[],", "[[7],"), "feature 7"),
         (lookahead.replace(r#""variable":[0"#, r#""variable":[70"#), "none of the model"),
         (lookahead.replace(r#""weights":["#, r#""weights":[[999999,1],"#), "beyond the table"),
         (ranked.replace(r#""ranked":["#, r#""ranked":[99,"#), "logarithm 99"),
