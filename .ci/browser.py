@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 from playwright.sync_api import Browser, Page, sync_playwright
 
@@ -17,8 +18,9 @@ HOSTILE = "</title></svg><img src=x onerror=alert(1)><script>alert(2)</script>"
 PAGES = {
     "range": (
         "queue.jani -E C=2:5 -W 0.05 --relative-width --report",
-        ["full_soon over C", "as the runs came in", "distribution of the reward"],
+        ["full_soon over C", "as the runs came in", "of the reward", "The variable jobs"],
     ),
+    "verdicts": ("retry.jani -E MAX=1:5,LOSS=0.4 --report", ["fails at a ring"]),
     "search": ("mdp_min_max.jani --lss TwoPhase -L 50 --report", ["Scheduler histogram"]),
     "tilt": (
         "queue.jani -E C=20 --props full_soon --rare CrossEntropy --tilt Rates --report",
@@ -71,11 +73,26 @@ def faults_of_layout(page: Page) -> list[str]:
     return faults
 
 
+def foreign(url: str, page: Path) -> list[str]:
+    return [] if url == page.as_uri() or url.startswith("data:") else [url]
+
+
+def faults_of_links(page: Page) -> list[str]:
+    """Saves the first plot and its data, as a reader would."""
+    saved = {}
+    for label in ["SVG", "CSV"]:
+        with page.expect_download() as download:
+            page.get_by_role("link", name=label).first.click()
+        saved[label] = Path(download.value.path()).read_text(encoding="utf-8")
+    is_drawing = ElementTree.fromstring(saved["SVG"]).tag.endswith("}svg")
+    return [] if is_drawing and saved["CSV"].startswith("series,") else ["a plot is saved wrongly"]
+
+
 def faults_of_page(browser: Browser, path: Path, plots: list[str], shots: Path | None) -> list[str]:
     faults: list[str] = []
     page = browser.new_page(offline=True)
     page.on("console", lambda message: faults.append(f"the console says {message.text}"))
-    page.on("request", lambda it: faults.extend({it.url} - {path.as_uri()}))
+    page.on("request", lambda it: faults.extend(foreign(it.url, path)))
     page.goto(path.as_uri())
     if shots:
         page.screenshot(path=shots / f"{path.stem}.png", full_page=True)
@@ -83,6 +100,7 @@ def faults_of_page(browser: Browser, path: Path, plots: list[str], shots: Path |
     faults += [f"no plot of {plot!r}" for plot in plots if plot not in captions]
     if page.locator("script, img").count():
         faults.append("a name became markup")
+    faults += faults_of_links(page)
     faults += faults_of_layout(page)
     page.close()
     return faults

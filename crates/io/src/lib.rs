@@ -13,6 +13,7 @@ pub mod number;
 pub mod sheet;
 #[cfg(feature = "terminal")]
 pub mod terminal;
+pub mod text;
 pub mod values;
 
 pub use error::{Error, ErrorKind, suggestion_or_list};

@@ -12,7 +12,9 @@ use jasmc_io::Error;
 use crate::call::{Call, Event};
 use crate::request::{Request, Strictness};
 use crate::supervisor::Host;
-use crate::{Check, Engine, Generator, Method, Model, Numerical, Outcome, Report, Trace, Traces};
+use crate::{
+    Check, Engine, Generator, Method, Model, Numerical, Outcome, Report, Simulator, Trace, Traces,
+};
 
 /// A question about a [`Model`], and how precisely to answer it.
 ///
@@ -212,6 +214,14 @@ impl<'a> Analysis<'a> {
     /// Prepares to show single runs of the one experiment, step by step.
     pub fn traces(&self, trace: &Trace) -> Result<Traces, Error> {
         Traces::new(self.model, &self.call, trace)
+    }
+
+    /// Begins a run of the one experiment that the caller steers. Of several initial states it
+    /// draws one.
+    pub fn simulator(&self) -> Result<Simulator, Error> {
+        let mut call = self.call.clone();
+        (call.request.properties, call.request.formulas) = Default::default();
+        Simulator::new(Traces::new(self.model, &call, &Trace::default())?)
     }
 }
 

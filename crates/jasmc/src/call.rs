@@ -1,5 +1,6 @@
 //! One call of an analysis: takes up the checkpoint, and analyses each experiment in turn.
 
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -9,11 +10,13 @@ use jasmc_network::with_deep_stack;
 
 use crate::checkpoint::{self, Checkpoint, Saver};
 use crate::constants::{self, Constants};
+use crate::curve::{self, Curve};
 use crate::model::{Experiment, Model};
 use crate::progress::Progress;
 use crate::report::{self, ExperimentReport, Report};
 use crate::request::{Request, Strictness};
 use crate::supervisor::{Host, Supervisor};
+use crate::{distribution, trajectories};
 
 /// What [`crate::Analysis::report_with`] tells its observer.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +56,19 @@ struct Running<'a> {
     observer: &'a mut dyn FnMut(Event),
     report: Report,
     has_warned_of_length: bool,
+    /// The constants along which experiments may still share their runs.
+    axes: Vec<String>,
+    /// The positions of the experiments that the checkpoint holds values of.
+    kept: BTreeSet<usize>,
+    /// The experiments that were analysed together with an earlier one, by position.
+    ahead: HashMap<usize, Analysed>,
+}
+
+/// An experiment with its outcomes, unless time was up before it had any, and the seconds for them.
+struct Analysed {
+    experiment: Experiment,
+    outcomes: Option<Vec<Outcome>>,
+    seconds: f64,
 }
 
 impl Call {
@@ -69,6 +85,7 @@ impl Call {
         let request = &self.request;
         let checkpoint = self.checkpoint.as_deref().map(Checkpoint::open).transpose()?;
         let seed = request.seed.or(checkpoint.as_ref().and_then(Checkpoint::seed));
+        let kept = checkpoint.as_ref().map(|it| it.experiments(request.constants().len()));
         let translated = request.translate(seed.unwrap_or(self.drawn_seed), strictness)?;
         model.select(&request.selection()).map_err(|error| model.located(error))?;
         for (name, text) in request.constants().iter().flatten() {
@@ -90,7 +107,6 @@ impl Call {
         notes.iter().flatten().for_each(|note| observer(Event::Note(note)));
         let report =
             Report::new(model.file(), Some(model), request, translated.settings.seed, &self.host);
-        let has_warned_of_length = false;
         Running {
             model,
             request,
@@ -99,7 +115,10 @@ impl Call {
             saver,
             observer,
             report,
-            has_warned_of_length,
+            has_warned_of_length: false,
+            axes: curve::candidates(model, request),
+            kept: kept.unwrap_or_else(|| self.host.kept.clone()),
+            ahead: HashMap::new(),
         }
         .complete()
     }
@@ -126,8 +145,13 @@ impl Running<'_> {
         index: usize,
         constants: &Constants,
     ) -> Result<ExperimentReport, Error> {
-        let start = Instant::now();
-        let loaded = self.load(index, constants)?;
+        if !self.ahead.contains_key(&index) {
+            self.analyse_curve(index)?;
+        }
+        let (start, loaded) = match self.ahead.get(&index) {
+            Some(analysed) => (Instant::now(), Some(Ok(analysed.experiment.clone()))),
+            None => (Instant::now(), self.load(index, constants)?),
+        };
         let mut report = ExperimentReport {
             constants: constants.clone(),
             loading_seconds: start.elapsed().as_secs_f64(),
@@ -171,7 +195,7 @@ impl Running<'_> {
         }))
     }
 
-    /// An experiment gets its share of the time that is left. `None` if that was too little.
+    /// `None` if time was up before there were outcomes.
     fn analyse(
         &mut self,
         index: usize,
@@ -182,25 +206,107 @@ impl Running<'_> {
         for warning in &report.warnings {
             (self.observer)(Event::Warning(&format!("{}: {warning}", self.report.file)));
         }
-        let start = Instant::now();
         (self.observer)(Event::Started(index));
-        let remaining = self.request.constants().len() - index;
-        let executor = &self.supervisor.executor;
+        let Analysed { experiment, outcomes, seconds } = match self.ahead.remove(&index) {
+            Some(analysed) => analysed,
+            None => self.estimate(index, experiment, 1)?,
+        };
+        report.seconds = seconds;
+        report.thresholds =
+            experiment.properties.iter().map(|&it| experiment.threshold(it)).collect();
+        let has_plots = self.request.plots && index < report::MOST_DETAILED;
+        let Some(plain) = outcomes.clone().filter(|_| has_plots || self.request.distribution)
+        else {
+            return Ok(outcomes);
+        };
+        let executor =
+            self.request.distribution.then(|| self.supervisor.executor.share(self.share(index, 1)));
+        let request = self.translated.clone();
+        let illustrated =
+            self.supervise(index, "making runs for distributions and plots", move || {
+                let mut outcomes = plain;
+                executor.inspect(|it| {
+                    distribution::add_times(&mut outcomes, &experiment, &request, it)
+                });
+                if !has_plots {
+                    return (outcomes, None);
+                }
+                distribution::add_for_plots(&mut outcomes, &experiment, &request);
+                (outcomes, with_deep_stack(|| trajectories::sample(&experiment, &request)))
+            })?;
+        let (illustrated, trajectories) = illustrated.unzip();
+        report.trajectories = trajectories.flatten().unwrap_or_default();
+        Ok(illustrated.or(outcomes))
+    }
+
+    /// Analyses the experiment at `index` together with the later ones of its curve, if it has one.
+    fn analyse_curve(&mut self, index: usize) -> Result<(), Error> {
+        while let Some(axis) = self.axes.last().cloned() {
+            let open =
+                (index..self.request.constants().len()).filter(|it| !self.ahead.contains_key(it));
+            let (model, request, open) =
+                (self.model.clone(), self.request.clone(), Vec::from_iter(open));
+            let work = move || Curve::new(&model, &request, &axis, &open);
+            let curve = match self.supervise(index, "checking the model", work)? {
+                Some(Ok(Some(curve))) => curve,
+                Some(Ok(None)) | None => break,
+                Some(Err(())) => {
+                    self.axes.pop();
+                    continue;
+                }
+            };
+            // A checkpoint of the first release holds each experiment by itself.
+            if curve.members[1..].iter().any(|member| self.kept.contains(member)) {
+                self.axes.clear();
+                break;
+            }
+            let whole = self.estimate(index, curve.experiment.clone(), curve.members.len())?;
+            let (mut outcomes, seconds) =
+                (whole.outcomes.map(Vec::into_iter), whole.seconds / curve.members.len() as f64);
+            for (member, experiment) in curve.parts() {
+                let names = curve
+                    .experiment
+                    .properties
+                    .iter()
+                    .map(|&it| &experiment.network.properties[it].name);
+                let named =
+                    |(name, outcome): (&String, _)| Outcome { property: name.clone(), ..outcome };
+                let own = outcomes.as_mut().map(|all| {
+                    names.take(experiment.properties.len()).zip(all).map(named).collect()
+                });
+                self.ahead.insert(member, Analysed { experiment, outcomes: own, seconds });
+            }
+            break;
+        }
+        Ok(())
+    }
+
+    /// Analyses what stands for `count` experiments, of which the first is at `index`.
+    fn estimate(
+        &mut self,
+        index: usize,
+        experiment: Experiment,
+        count: usize,
+    ) -> Result<Analysed, Error> {
+        let has_reward = experiment.properties.iter().any(|&it| experiment.is_reward(it));
+        let (start, executor) = (Instant::now(), &self.supervisor.executor);
         let executor = match &self.saver {
             Some(saver) => saver.attach(executor, index),
-            None => executor.share(1.0 / remaining as f64),
+            // The distribution of the time to a goal takes as long again.
+            None if self.request.distribution && !has_reward => {
+                executor.share(self.share(index, count) / 2.0)
+            }
+            None => executor.share(self.share(index, count)),
         };
         let (own, request) = (experiment.clone(), self.translated.clone());
-        let work = move || own.analyse(&request, executor);
-        let outcomes = self.supervise(index, "compiling the model", work)?;
-        report.seconds = start.elapsed().as_secs_f64();
-        let Some(outcomes) = outcomes else { return Ok(None) };
-        if !self.request.plots || index >= report::MOST_DETAILED {
-            return Ok(Some(outcomes));
-        }
-        let (plain, request) = (outcomes.clone(), self.translated.clone());
-        let work = move || crate::distribution::added(plain, &experiment, &request);
-        Ok(self.supervise(index, "sampling distributions", work)?.or(Some(outcomes)))
+        let outcomes =
+            self.supervise(index, "compiling the model", move || own.analyse(&request, executor))?;
+        Ok(Analysed { experiment, outcomes, seconds: start.elapsed().as_secs_f64() })
+    }
+
+    /// Each experiment that is not yet analysed gets an equal share of the time that is left.
+    fn share(&self, index: usize, count: usize) -> f64 {
+        count as f64 / (self.request.constants().len() - index - self.ahead.len()) as f64
     }
 
     fn supervise<T: Send + 'static>(

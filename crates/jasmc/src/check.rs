@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use jasmc_analysis::{self as internal, Checked};
+use jasmc_io::text::{Fields, aligned, field};
 use jasmc_io::{Error, number};
 use jasmc_network::{
     Network, Objective, Optimum, Term, VariableKind, printable, quoted, with_deep_stack,
@@ -11,7 +12,6 @@ use jasmc_network::{
 
 use crate::constants::{self, Constants};
 use crate::model::{Experiment, Model};
-use crate::report::text::{Fields, aligned, field};
 use crate::request::{Request, Strictness};
 
 /// A model that is valid with the constants of one experiment. `Display` describes it as

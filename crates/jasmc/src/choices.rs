@@ -210,6 +210,8 @@ choice! {
         Satisfied "Satisfied" => Wanted::Satisfied,
         /// The property does not hold.
         Violated "Violated" => Wanted::Violated,
+        /// A state without a transition. The run follows no other property.
+        Deadlock "Deadlock" => Wanted::Satisfied,
         /// A fault of the model.
         Fault "Fault" => Wanted::Fault,
     }

@@ -49,7 +49,9 @@ mod choices;
 #[doc(hidden)]
 pub mod cli;
 mod constants;
+mod curve;
 mod distribution;
+mod info;
 mod model;
 mod outcome;
 mod progress;
@@ -58,6 +60,7 @@ mod request;
 mod supervisor;
 mod tilt;
 mod trace;
+mod trajectories;
 
 pub use analysis::Analysis;
 pub use call::Event;
@@ -66,6 +69,7 @@ pub use choices::{
     Abstraction, Delays, Engine, Find, Generator, Method, Numerical, RareMethod, SchedulerClass,
     Search, Tilt,
 };
+pub use info::Info;
 #[doc(inline)]
 pub use jasmc_io::{Error, ErrorKind};
 pub use model::{Conversion, Model};
@@ -73,4 +77,4 @@ pub use outcome::{Guarantee, Optimum, Outcome, Status, Verdict};
 pub use progress::Progress;
 pub use report::{Format, Report};
 pub use request::{Importance, Levels, Request, Scheduler};
-pub use trace::{Trace, Traces};
+pub use trace::{Simulator, Trace, Traces, Transition, Value};

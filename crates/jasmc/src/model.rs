@@ -11,7 +11,7 @@ use jasmc_executor::Executor;
 use jasmc_io::files::{self, MAX_MODEL_BYTES, too_large};
 use jasmc_io::{Error, suggestion_or_list};
 use jasmc_load::Document;
-use jasmc_network::{Network, quoted, with_deep_stack};
+use jasmc_network::{Network, Objective, Optimum, Term, quoted, with_deep_stack};
 use serde::{Deserialize, Serialize};
 
 use crate::constants::{Constants, Given, place};
@@ -242,12 +242,45 @@ fn unpack(packed: &[u8]) -> Result<Vec<u8>, Error> {
 }
 
 impl Experiment {
-    /// Whether the property at this position is an expected reward, which has a distribution.
+    fn term(&self, property: usize) -> Option<&Term> {
+        self.network.properties[property].query.as_ref().ok().map(|query| &query.term)
+    }
+
+    /// The probability or expectation that the property at this position is.
+    pub(crate) fn measure(&self, property: usize) -> Option<(Optimum, &Objective)> {
+        let Term::Measure(optimum, objective) = self.term(property)? else { return None };
+        Some((*optimum, objective))
+    }
+
     pub(crate) fn is_reward(&self, property: usize) -> bool {
-        use jasmc_network::{Objective, Query, Term};
-        let query = &self.network.properties[property].query;
-        let Ok(Query { term: Term::Measure(_, objective), .. }) = query else { return false };
-        matches!(**objective, Objective::Cumulative(..) | Objective::Instantaneous(..))
+        matches!(
+            self.measure(property),
+            Some((_, Objective::Cumulative(..) | Objective::Instantaneous(..)))
+        )
+    }
+
+    /// The selected properties that have a distribution: the expected rewards, or if there are
+    /// none the probabilities of reaching a goal, for the time that it takes.
+    pub(crate) fn distributed(&self) -> Vec<usize> {
+        let has_goal =
+            |it| matches!(self.measure(it), Some((_, Objective::Until(until))) if !until.negated);
+        let has_reward = self.properties.iter().any(|&it| self.is_reward(it));
+        self.properties
+            .iter()
+            .copied()
+            .filter(|&it| if has_reward { self.is_reward(it) } else { has_goal(it) })
+            .collect()
+    }
+
+    /// The number with which a requirement compares one measure.
+    pub(crate) fn threshold(&self, property: usize) -> Option<f64> {
+        let Term::Compare(_, left, right) = self.term(property)? else { return None };
+        match (&**left, &**right) {
+            (Term::Measure(..), Term::State(it)) | (Term::State(it), Term::Measure(..)) => {
+                self.network.expressions.value(*it).map(|value| value.to_real())
+            }
+            _ => None,
+        }
     }
 
     /// One outcome for each selected property.

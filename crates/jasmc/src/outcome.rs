@@ -120,6 +120,11 @@ impl Outcome {
         }
     }
 
+    /// Where the interval comes from, in one sentence.
+    pub fn source(&self) -> &str {
+        &self.found.source
+    }
+
     /// What is guaranteed, in words.
     pub fn statement(&self) -> &str {
         &self.found.statement
@@ -159,7 +164,7 @@ impl Outcome {
     }
 
     /// The distribution that [`crate::Request::distribution`] asked for: ascending values of the
-    /// reward, each with the share of runs that have at most that value, and its bounds.
+    /// reward or the time, each with the share of runs that have at most that value, and its bounds.
     pub fn distribution(&self) -> impl Iterator<Item = (f64, f64, RangeInclusive<f64>)> {
         self.found
             .distribution

@@ -3,6 +3,7 @@
 //! Runs stop by themselves when time is up. Reading, checking and compiling a model do not, so all
 //! work is done on another thread, which is left behind if it is late.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -37,6 +38,8 @@ pub(crate) struct Host {
     pub command: String,
     /// The files that the program writes.
     pub outputs: Vec<PathBuf>,
+    /// The positions of the experiments that rank 0's checkpoint holds values of.
+    pub kept: BTreeSet<usize>,
 }
 
 pub(crate) struct Supervisor {

@@ -6,6 +6,7 @@
 //! tree a meaning for one choice of constants. Formulas are read into the same tree, so all
 //! questions take the same way from there.
 
+mod along;
 mod build;
 mod constants;
 mod datatypes;
@@ -59,6 +60,11 @@ impl Document {
         Ok(Self { model, definitions, sources })
     }
 
+    /// What was written.
+    pub fn syntax(&self) -> &Model {
+        &self.model
+    }
+
     /// The model's own name.
     pub fn name(&self) -> &str {
         &self.model.name
@@ -95,12 +101,7 @@ impl Document {
         formulas: &[String],
     ) -> Result<Network, Error> {
         let Self { model, definitions, sources } = self;
-        let is_new = |name: &str| {
-            !definitions.declares(name)
-                && model.declarations.variables.iter().all(|variable| *variable.name != *name)
-                && formulas.iter().any(|formula| jasmc_prism::mentions(formula, name))
-        };
-        let given = constants::values(model, constants, is_new)?;
+        let given = self.given(constants, formulas)?;
         let further: Vec<Name> = given.in_formulas.iter().map(|&(name, _)| name.into()).collect();
         with_deep_stack(|| {
             let read = |text: &String| Property {
@@ -109,6 +110,21 @@ impl Document {
             };
             build::network(model, &given, &formulas.iter().map(read).collect::<Vec<_>>(), sources)
         })
+    }
+
+    fn given<'a>(
+        &self,
+        constants: &'a [(String, String)],
+        formulas: &[String],
+    ) -> Result<constants::Given<'a>, Error> {
+        constants::values(&self.model, constants, |name| self.is_of_formulas(name, formulas))
+    }
+
+    /// Whether formulas use this name, and the model does not declare it.
+    fn is_of_formulas(&self, name: &str, formulas: &[String]) -> bool {
+        !self.definitions.declares(name)
+            && self.model.declarations.variables.iter().all(|variable| *variable.name != *name)
+            && formulas.iter().any(|formula| jasmc_prism::mentions(formula, name))
     }
 
     /// The model and its properties as standard JANI, with warnings. The constants that get no

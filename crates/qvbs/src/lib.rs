@@ -95,9 +95,13 @@ pub fn run(flags: &QvbsFlags, messages: &mut Messages) -> Result<(), Error> {
 fn resume(table: &mut Table, rows: Vec<(PathBuf, Row)>, settings: &Settings) -> Result<(), Error> {
     for (path, mut row) in rows {
         let asked = settings.describe(row.tool);
-        if row.settings == settings.describe_in_full(row.tool) {
-            row.settings = asked;
-        } else if row.settings != asked {
+        // Older files list a confidence, a seed and threads for the tools that take none.
+        if let Some((own, _)) =
+            row.settings.split_once(", confidence").filter(|_| !row.tool.is_statistical())
+        {
+            row.settings = own.replace("width", "judged with tolerance");
+        }
+        if row.settings != asked {
             return Err(Error::usage(format!(
                 "cannot resume from {}: it has other settings; -Y starts anew and overwrites it\n\
                  the file:  {}\nthis call: {asked}",

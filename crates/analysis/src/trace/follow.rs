@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use jasmc_network::{Bound, Objective, Scale, Stop};
 use jasmc_numeric::RealFunction;
-use jasmc_sim::{Expansion, Explorer, Firing, Pause, Probing, Record, Runner};
+use jasmc_sim::{Expansion, Firing, Pause, Probing, Record, Runner};
 use rand::RngExt;
 
 use super::{Route, Tracer};
@@ -128,11 +128,7 @@ impl Tracer {
 
     /// Whether every transition leads back to the state.
     fn is_absorbing(&self, valuation: &[u64]) -> bool {
-        let explore = || Explorer::new(&self.network, Vec::new(), Vec::new(), &self.setup).ok();
-        let timeless = !self.network.model_type.is_clocked();
-        let Some(explorer) = self.explorer.get_or_init(|| timeless.then(explore).flatten()) else {
-            return false;
-        };
+        let Some(explorer) = self.explorer() else { return false };
         let (mut expander, mut loops) = (explorer.expander(), 0);
         let expansion = expander.load(valuation).map(drop).and_then(|()| {
             expander.successors(|successor| {

@@ -1,6 +1,8 @@
 //! Pages that stand alone: no script, and nothing that is loaded from elsewhere.
 
 mod axis;
+mod export;
+mod mark;
 pub mod plot;
 
 use std::ops::Add;
@@ -8,6 +10,8 @@ use std::ops::Add;
 use jasmc_network::printable;
 
 const STYLE: &str = include_str!("style.css");
+/// It also goes into each plot that is saved, so it has no variables, which many editors lack.
+const PLOT_STYLE: &str = include_str!("plot.css");
 /// Should markup ever slip in, the browser still runs and loads nothing.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
@@ -68,6 +72,6 @@ pub fn page(title: &str, body: Html) -> String {
         "<!DOCTYPE html>\n<html lang='en'>\n<head>\n<meta charset='utf-8'>\n\
          <meta http-equiv='Content-Security-Policy' content=\"{POLICY}\">\n\
          <meta name='viewport' content='width=device-width, initial-scale=1'>\n\
-         {head}\n<style>\n{STYLE}</style>\n</head>\n{body}\n</html>\n"
+         {head}\n<style>\n{PLOT_STYLE}{STYLE}</style>\n</head>\n{body}\n</html>\n"
     )
 }

@@ -2,7 +2,8 @@
 
 pub use super::axis::Axis;
 use super::axis::Scale;
-use super::{Html, element};
+pub use super::mark::{Dot, Mark};
+use super::{Html, PLOT_STYLE, element, export};
 
 const WIDTH: f64 = 576.0;
 const HEIGHT: f64 = 300.0;
@@ -13,30 +14,10 @@ const RIGHT: f64 = WIDTH - 24.0;
 const TOP: f64 = 8.0;
 /// The room under the frame.
 const FOOT: f64 = 44.0;
-/// The classes `series0` and so on in style.css.
+/// The height of a line in the legend of a saved plot.
+const LEGEND_LINE: f64 = 16.0;
+/// The classes `series0` and so on in plot.css.
 pub const COLOURS: usize = 6;
-
-/// A point.
-#[expect(missing_docs, reason = "plain words")]
-pub struct Dot {
-    pub x: f64,
-    pub y: f64,
-    /// An interval around `y`.
-    pub range: Option<(f64, f64)>,
-    /// What the pointer shows.
-    pub tip: String,
-}
-
-/// What is drawn.
-#[expect(missing_docs, reason = "plain words")]
-pub enum Mark {
-    Line(Vec<(f64, f64)>),
-    /// At each x, the lower and the upper y.
-    Band(Vec<(f64, f64, f64)>),
-    Dots(Vec<Dot>),
-    /// Each from one x to another, with its height.
-    Bars(Vec<(f64, f64, f64)>),
-}
 
 /// Series of marks over two axes.
 pub struct Plot {
@@ -97,9 +78,39 @@ impl Plot {
             + self.limit.map(|limit| frame.guides(limit)).unwrap_or_default()
             + series.collect();
         let height = frame.bottom + FOOT;
+        let links = export::link("csv", "text/csv", &export::table(&self.series))
+            + export::link(
+                "svg",
+                "image/svg+xml",
+                &self.standalone(Html(drawing.0.clone()), height),
+            );
         let svg = element(&format!("svg role='img' viewBox='0 0 {WIDTH} {height}'"), drawing);
-        let caption = element("div", keys.collect::<Html>()) + (&self.caption).into();
+        let caption = element("div", links + keys.collect()) + (&self.caption).into();
         Some(element("figure", svg + element("figcaption", caption)))
+    }
+
+    /// The text of an SVG file, with the legend under the drawing.
+    fn standalone(&self, drawing: Html, height: f64) -> String {
+        let named = self.series.iter().enumerate().filter(|(_, (name, _))| !name.is_empty());
+        let (mut legend, mut bottom) = (Html::default(), height);
+        for (index, (name, _)) in named {
+            bottom += LEGEND_LINE;
+            let swatch = path("line", [(LEFT, bottom - 9.0), (LEFT + 20.0, bottom - 9.0)]);
+            let swatch = element(&format!("g class='series{}'", index % COLOURS), swatch);
+            legend = legend + swatch + text("start", LEFT + 26.0, bottom - 5.0, name);
+        }
+        let tag = format!(
+            "svg xmlns='http://www.w3.org/2000/svg' width='{WIDTH}' height='{bottom}' \
+             viewBox='0 0 {WIDTH} {bottom}' font-family='sans-serif' font-size='12'"
+        );
+        element(
+            &tag,
+            element("title", &self.caption)
+                + element("style", Html(PLOT_STYLE.to_owned()))
+                + drawing
+                + legend,
+        )
+        .0
     }
 
     fn frame(&self) -> Option<Frame> {
@@ -120,12 +131,12 @@ impl Plot {
 impl Extent {
     fn include(&mut self, mark: &Mark) {
         match mark {
-            Mark::Line(points) => {
+            Mark::Line(points) | Mark::Thin(points) | Mark::Dashed(points) => {
                 self.xs.extend(points.iter().map(|point| point.0));
                 self.ys.extend(points.iter().map(|point| point.1));
             }
             Mark::Band(points) => self.ends.extend(points.iter().flat_map(|it| [it.1, it.2])),
-            Mark::Dots(dots) => {
+            Mark::Dots(dots) | Mark::Rings(dots) => {
                 self.xs.extend(dots.iter().map(|dot| dot.x));
                 self.ys.extend(dots.iter().map(|dot| dot.y));
                 self.ends.extend(dots.iter().filter_map(|dot| dot.range).flat_map(<[_; 2]>::from));
@@ -187,29 +198,33 @@ impl Frame {
     }
 
     fn draw(&self, mark: &Mark) -> Html {
+        let line = |class, points: &[(f64, f64)]| {
+            let shown = points.iter().filter(|(x, y)| self.x.shows(*x) && self.y.shows(*y));
+            path(class, shown.map(|&(x, y)| self.at(x, y)))
+        };
         match mark {
-            Mark::Line(points) => {
-                let shown = points.iter().filter(|(x, y)| self.x.shows(*x) && self.y.shows(*y));
-                path("line", shown.map(|&(x, y)| self.at(x, y)))
-            }
+            Mark::Line(points) => line("line", points),
+            Mark::Thin(points) => line("thin", points),
+            Mark::Dashed(points) => line("thin dashed", points),
             Mark::Band(points) => {
                 let lower = points.iter().map(|&(x, lower, _)| self.at(x, lower));
                 let upper = points.iter().rev().map(|&(x, _, upper)| self.at(x, upper));
                 path("band", lower.chain(upper))
             }
-            Mark::Dots(dots) => dots.iter().filter_map(|dot| self.dot(dot)).collect(),
+            Mark::Dots(dots) => dots.iter().filter_map(|dot| self.dot("solid", dot)).collect(),
+            Mark::Rings(dots) => dots.iter().filter_map(|dot| self.dot("ring", dot)).collect(),
             Mark::Bars(bars) => bars.iter().map(|&bar| self.bar(bar)).collect(),
         }
     }
 
-    fn dot(&self, dot: &Dot) -> Option<Html> {
+    fn dot(&self, class: &str, dot: &Dot) -> Option<Html> {
         if !self.x.shows(dot.x) || !self.y.shows(dot.y) {
             return None;
         }
         let (x, y) = self.at(dot.x, dot.y);
         let whisker =
             dot.range.map(|(low, high)| path("line", [low, high].map(|it| (x, self.up(it)))));
-        let circle = format!("circle class='solid' cx='{x:.1}' cy='{y:.1}' r='4'");
+        let circle = format!("circle class='{class}' cx='{x:.1}' cy='{y:.1}' r='3'");
         Some(whisker.unwrap_or_default() + element(&circle, element("title", &dot.tip)))
     }
 

@@ -5,6 +5,7 @@ mod format1;
 mod migration;
 mod saver;
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{BufReader, ErrorKind};
 use std::path::{Path, PathBuf};
@@ -56,6 +57,21 @@ impl Checkpoint {
             Body::Format1(contents) => contents.label.seed,
             Body::Format2(contents) => contents.label.seed,
         })
+    }
+
+    /// The positions, below `count`, of the experiments that it may hold values of.
+    pub fn experiments(&self, count: usize) -> BTreeSet<usize> {
+        match self.found.as_ref().map(|found| &found.body) {
+            None => BTreeSet::new(),
+            Some(Body::Format1(_)) => (0..count).collect(),
+            Some(Body::Format2(contents)) => {
+                let scopes: BTreeSet<_> =
+                    contents.values.keys().filter_map(|path| path.first()).collect();
+                (0..count)
+                    .filter(|position| scopes.contains(&format!("experiment {position}")))
+                    .collect()
+            }
+        }
     }
 
     /// Whether an earlier call with this checkpoint put its results there, so that this one may.

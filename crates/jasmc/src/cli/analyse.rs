@@ -50,6 +50,7 @@ pub(super) fn run(
     let checkpoint = checkpoint.transpose()?;
     let seed = request.seed.or(checkpoint.as_ref().and_then(Checkpoint::seed));
     request.seed = Some(seed.unwrap_or_else(crate::analysis::draw_seed));
+    host.kept.extend(checkpoint.iter().flat_map(|it| it.experiments(request.constants().len())));
     let outputs = Outputs::prepare(flags, &request, checkpoint, &mut host)?;
     flags.output.mismatches()?.iter().for_each(|warning| messages.warning(warning));
     host.command = replay::command(std::env::args_os().skip(1));
@@ -91,7 +92,7 @@ impl Display<'_> {
         let (model, contents) = read?;
         check_selection(&model, request, self.flags.tilt.tilt_save.is_some())?;
         match cluster {
-            Some(cluster) => cluster.brief(request, contents),
+            Some(cluster) => cluster.brief(request, self.host, contents),
             None => drop(contents),
         }
         let mut analysis =
@@ -190,12 +191,13 @@ fn check_selection(model: &Model, request: &Request, saves_tilt: bool) -> Result
     let experiment =
         request.distribution.then(|| model.experiment(&request.constants()[0], &selection));
     let Some(Ok(experiment)) = experiment else { return Ok(()) };
-    let rewards = experiment.properties.iter().filter(|&&index| experiment.is_reward(index));
-    let names: Vec<_> =
-        rewards.map(|&it| quoted(&experiment.network.properties[it].name)).collect();
+    let rewards = experiment.distributed().into_iter();
+    let names: Vec<_> = rewards.map(|it| quoted(&experiment.network.properties[it].name)).collect();
     match names.len() {
         1 => Ok(()),
-        0 => Err(Error::usage("--cdf needs an expected reward, and no selected property is one")),
+        0 => Err(Error::usage(
+            "--cdf needs an expected reward or the probability of a goal, and no selected property is one",
+        )),
         _ => Err(Error::usage(format!(
             "--cdf writes one distribution; choose one of {} with --props",
             names.join(", ")

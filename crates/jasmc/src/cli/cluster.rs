@@ -1,5 +1,6 @@
 //! The program as one of several ranks. Rank 0 acts as it would alone, and the others only make runs.
 
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -33,6 +34,8 @@ struct Briefing {
     /// The [`Request`] as JSON, with its seed.
     request: String,
     model: Files,
+    /// As [`Host::kept`].
+    kept: BTreeSet<usize>,
 }
 
 /// Does `work` unless this is a rank besides 0, which helps until rank 0 has done it.
@@ -100,13 +103,13 @@ impl Cluster {
     }
 
     /// Has the other ranks begin the same analysis.
-    pub fn brief(&self, request: &Request, model: Files) {
+    pub fn brief(&self, request: &Request, host: &Host, model: Files) {
         if let Role::Leader(leader) = &self.rank.role {
             // Only rank 0 looks at the clock, and only it draws plots.
             let request = Request { timeout: None, plots: false, ..request.clone() };
             let request = serde_json::to_string(&request).expect("all keys are text");
             let (mut bytes, release) = (Vec::new(), env!("CARGO_PKG_VERSION").to_owned());
-            append(&mut bytes, &Briefing { release, request, model });
+            append(&mut bytes, &Briefing { release, request, model, kept: host.kept.clone() });
             leader.brief(bytes);
         }
     }
@@ -123,12 +126,13 @@ impl Cluster {
     /// Goes through the experiments as rank 0 does. What is found, faults too, is its to report.
     fn analyse(&self, briefing: Vec<u8>) -> Result<(), Error> {
         let foreign = || Error::system("it runs another build of jasmc than rank 0");
-        let Briefing { release, request, model } = take(&mut &briefing[..]).ok_or_else(foreign)?;
+        let Briefing { release, request, model, kept } =
+            take(&mut &briefing[..]).ok_or_else(foreign)?;
         drop(briefing);
         let request = serde_json::from_str::<Request>(&request).ok();
         let request =
             request.filter(|_| release == env!("CARGO_PKG_VERSION")).ok_or_else(foreign)?;
-        let mut host = Host::default();
+        let mut host = Host { kept, ..Host::default() };
         self.place(&mut host, request.threads);
         // A signal to this rank reaches its work by way of rank 0.
         host.interrupt = Arc::default();

@@ -1,4 +1,4 @@
-//! `jasmc check`, which describes a model without analysing it.
+//! `jasmc check` and `jasmc info`, which describe a model without analysing it.
 
 use clap::Args;
 use jasmc_io::Error;
@@ -20,6 +20,20 @@ pub(super) struct CheckFlags {
     #[arg(long, value_name = "CODE", ignore_case = true)]
     #[arg(value_parser = one_of::<Listing>(&[("bytecode", Check::bytecode), ("native", Check::native_code)]))]
     emit: Option<Listing>,
+}
+
+#[derive(Args)]
+pub(super) struct InfoFlags {
+    #[command(flatten)]
+    files: super::flags::FileFlags,
+    /// Print the same as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn info(flags: &InfoFlags) -> Result<(), Error> {
+    let info = crate::Info::of(&flags.files.open()?);
+    terminal::print(if flags.json { info.to_json() } else { info.to_string() }).map(drop)
 }
 
 pub(super) fn check(flags: &CheckFlags, messages: &mut Messages) -> Result<(), Error> {

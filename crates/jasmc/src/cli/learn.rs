@@ -9,6 +9,7 @@ use flate2::bufread::MultiGzDecoder;
 use jasmc_analysis::Interval;
 use jasmc_io::files::{self, MAX_MODEL_BYTES, OutputFile};
 use jasmc_io::terminal::{self, Messages};
+use jasmc_io::text::{aligned, field};
 use jasmc_io::values::{fraction, one_of};
 use jasmc_io::{Error, number};
 use jasmc_learn::{DecimalMark, Encoding, Fit, Learner, Rate, Settings};
@@ -16,7 +17,6 @@ use jasmc_network::printable;
 use serde_json::{Value, json};
 
 use crate::model::GZIP_MAGIC;
-use crate::report::text::{aligned, field};
 
 /// The text shows no more rates than this, nor more values of a column.
 const MOST_RATES: usize = 200;

@@ -10,6 +10,7 @@ mod flags;
 mod learn;
 mod man;
 mod replay;
+mod step;
 mod trace;
 
 use std::ffi::OsString;
@@ -51,6 +52,8 @@ fn run(
     match command {
         Command::Simulate(flags) => return analyse::run(&flags, cluster, host, messages),
         Command::Check(flags) => return describe::check(&flags, messages),
+        Command::Info(flags) => return describe::info(&flags),
+        Command::Step(flags) => return step::run(&flags, messages),
         Command::Trace(flags) => return trace::run(&flags, host, messages),
         Command::Convert(flags) => return convert::run(&flags, messages),
         Command::Learn(flags) => return learn::run(&flags, messages),

@@ -7,11 +7,11 @@ use clap::Args;
 use jasmc_io::Error;
 use jasmc_io::files::OutputFile;
 use jasmc_io::terminal::{self, Messages};
+use jasmc_io::text::{aligned, field};
 use jasmc_io::values::{count, one_of, positive, positive_count, seconds};
 use jasmc_network::printable;
 
 use super::flags::{CompilerFlags, ModelFlags, ReplayFlags, TimedFlags, TraceOutputFlags};
-use crate::report::text::{aligned, field};
 use crate::supervisor::Host;
 use crate::{Analysis, Find, Trace};
 

@@ -5,7 +5,7 @@ mod csv;
 mod json;
 mod modes;
 mod page;
-pub(crate) mod text;
+mod text;
 
 use jasmc_analysis::{Guarantee, Outcome, Status, Verdict};
 use jasmc_io::Error;
@@ -16,6 +16,7 @@ use crate::constants::{Constants, shown as constants};
 use crate::model::Model;
 use crate::request::Request;
 use crate::supervisor::Host;
+use crate::trajectories::Trajectories;
 
 /// A form of a [`Report`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -74,6 +75,9 @@ pub(crate) struct ExperimentReport {
     /// Those about the model.
     pub warnings: Vec<String>,
     pub outcomes: Vec<Outcome>,
+    /// For each outcome that is a requirement, the number that it compares with.
+    pub thresholds: Vec<Option<f64>>,
+    pub trajectories: Vec<Trajectories>,
 }
 
 impl Report {

@@ -2,6 +2,7 @@
 
 use jasmc_analysis::{Datum, Outcome, Quantity, Status, Table};
 use jasmc_io::number;
+use jasmc_io::text::{Fields, aligned, columns, field};
 use jasmc_network::{Optimum, printable};
 
 use super::{ExperimentReport, Report};
@@ -10,9 +11,6 @@ const LINE_WIDTH: usize = 100;
 const BAR_WIDTH: f64 = 30.0;
 /// Without `-D`, a longer table is cut.
 const MOST_ROWS: usize = 40;
-
-/// Labels with their values.
-pub(crate) type Fields = Vec<(String, String)>;
 
 pub(crate) fn whole(report: &Report) -> String {
     let parts =
@@ -65,19 +63,6 @@ fn remarks(outcome: &Outcome) -> String {
     remarks.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
-/// Lines of equally many cells, with the cells under one another.
-pub(crate) fn columns(lines: &[Vec<String>], indent: &str) -> String {
-    let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).max();
-    let widths: Vec<_> = (0..lines.first().map_or(0, Vec::len)).filter_map(width).collect();
-    let padded = |line: &Vec<String>| {
-        let pad = |(cell, width): (&String, &usize)| {
-            cell.clone() + &" ".repeat(width + 2 - cell.chars().count())
-        };
-        format!("{indent}{}\n", line.iter().zip(&widths).map(pad).collect::<String>().trim_end())
-    };
-    lines.iter().map(padded).collect()
-}
-
 /// The part of [`whole`] for one experiment.
 pub(crate) fn part(report: &Report, experiment: &ExperimentReport, is_first: bool) -> String {
     let mut text = if is_first {
@@ -106,19 +91,6 @@ fn heading(report: &Report, experiment: &ExperimentReport) -> Fields {
         fields.push(field("Loading time", format!("{:.3} s", experiment.loading_seconds)));
     }
     fields
-}
-
-pub(crate) fn field(label: &str, value: impl ToString) -> (String, String) {
-    (label.to_owned(), value.to_string())
-}
-
-/// One line for each field, with the values under one another.
-pub(crate) fn aligned(fields: &Fields, indent: &str) -> String {
-    let width = fields.iter().map(|(label, _)| label.chars().count() + 1).max().unwrap_or(0);
-    let line = |(label, value): &(String, String)| {
-        format!("{indent}{:width$} {}\n", format!("{label}:"), printable(value))
-    };
-    fields.iter().map(line).collect()
 }
 
 fn section(outcome: &Outcome, diagnostics: bool) -> String {

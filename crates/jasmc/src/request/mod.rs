@@ -113,7 +113,8 @@ pub struct Request {
     /// `--without-pass`: optimisations to leave out.
     pub without_passes: Vec<String>,
 
-    /// `--cdf`: whether each reward gets its [`crate::Outcome::distribution`].
+    /// `--cdf`: whether further runs give each expected reward its [`crate::Outcome::distribution`].
+    /// Where there is none, each probability of a goal gets that of the time to the goal.
     pub distribution: bool,
     /// `--report`: whether further runs are made for the plots of [`crate::Format::Html`].
     pub plots: bool,

@@ -1,5 +1,6 @@
 //! Single runs step by step, as text and as a table.
 
+mod simulator;
 mod table;
 mod text;
 
@@ -14,15 +15,18 @@ use jasmc_io::values::Domain;
 use jasmc_network::{Objective, Optimum, quoted, with_deep_stack};
 use serde::{Deserialize, Serialize};
 
+pub use self::simulator::{Simulator, Transition, Value};
 use self::table::Table;
 use self::text::Text;
 use crate::call::Call;
 use crate::check::measures;
 use crate::choices::Find;
-use crate::model::{Experiment, Model};
+use crate::model::{Experiment, Model, Selection};
 use crate::request::Strictness;
 use crate::supervisor::Supervisor;
 
+/// What a run follows that is to end in a deadlock.
+const DEADLOCK: &str = r#"Pmax=? [F "deadlock"]"#;
 /// How many seconds a search takes at most, unless the request says otherwise.
 pub(crate) const SEARCH_SECONDS: f64 = 30.0;
 /// The steps of a run that nothing else would end, and of any other.
@@ -84,9 +88,15 @@ impl Traces {
         };
         let timeout = request.timeout.or(trace.find.map(|_| SEARCH_SECONDS));
         let supervisor = Supervisor::alone(&call.host, timeout)?;
-        let mut experiment = model.experiment(constants, &request.selection()).map_err(here)?;
+        let selection = match trace.find {
+            Some(Find::Deadlock) => {
+                Selection { formulas: vec![DEADLOCK.to_owned()], ..Selection::default() }
+            }
+            _ => request.selection(),
+        };
+        let mut experiment = model.experiment(constants, &selection).map_err(here)?;
         let needs_one = matches!(trace.find, Some(Find::Satisfied | Find::Violated));
-        let names_none = request.properties.is_empty() && request.formulas.is_empty();
+        let names_none = selection.properties.is_empty() && selection.formulas.is_empty();
         if names_none && !needs_one && !trace.all_properties {
             experiment.properties.clear();
         }
@@ -240,7 +250,11 @@ impl Traces {
             if is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         written?;
-        print(out, |out| text.end(out, &ending, &self.followed).and_then(|()| out.flush()))?;
+        let followed =
+            if self.trace.find == Some(Find::Deadlock) { &[] } else { &self.followed[..] };
+        print(out, |out| {
+            text.end(out, &ending, &self.tracer, followed).and_then(|()| out.flush())
+        })?;
         table.iter_mut().try_for_each(|table| table.end(ending.time))?;
         Ok(ending.end)
     }

@@ -138,3 +138,35 @@ fn help_completions_and_the_manual_page_list_the_flags() {
         concat!("jasmc ", env!("CARGO_PKG_VERSION"), "\n")
     );
 }
+
+#[test]
+fn the_further_spellings_of_modes_are_taken() {
+    let folder = Folder::new();
+    let call = "queue.jani -E C=4 --props full_soon --seed 1";
+    let expected = folder.results(call);
+    for flags in ["--statistical CI", "--statistics ci", "-I JANI"] {
+        assert_eq!(folder.results(&format!("{call} {flags}")), expected, "{flags}");
+    }
+    let weighted = folder.results(&format!("{call} --rare WeightedFixedEffort"));
+    assert_eq!(weighted, folder.results(&format!("{call} --rare FixedEffort")));
+    let traced = folder.run(&format!("--trace-delays -T ContinuousCoordinates {call}"));
+    assert!(traced.success().contains("+ Run 0"));
+    let sampled = folder.run(&format!("{call} --rare Restart -W 0.5"));
+    sampled.refused(0, &["--relative-width makes it a share"]);
+}
+
+#[test]
+fn a_model_of_the_benchmark_set_is_found_in_a_local_copy() {
+    let folder = Folder::new();
+    let index = crate::repository().join("crates/jasmc/tests/qvbs/set/ctmc/queue/index.json");
+    folder.write("set/index.json", std::fs::read(index).unwrap());
+    folder.write("set/queue.jani", folder.read("queue.jani"));
+    let run = |name: &str, set: Option<&str>| {
+        let mut command = folder.command(&format!("qcomp://{name} -E C=2 -N 10"));
+        command.env_remove("JASMC_QVBS").envs(set.map(|set| ("JASMC_QVBS", set)));
+        crate::Ended::of(command.spawn().unwrap())
+    };
+    assert!(run("queue", Some("set")).success().contains("+ Property full_soon"));
+    run("queu", Some("set")).refused(2, &["did you mean \"queue\""]);
+    run("queue", None).refused(2, &["set JASMC_QVBS"]);
+}

@@ -80,7 +80,7 @@ fn the_distribution_has_values_and_cumulative_probabilities() {
         assert!(row[3] <= cumulative && cumulative <= row[4], "{text}");
     }
     assert_eq!(rows.last().unwrap()[2], 1.0);
-    folder.run("die.jani --props six --cdf none.csv").refused(2, &["--cdf", "reward"]);
+    folder.run("queue.jani -E C=1 --props idle --cdf none.csv").refused(2, &["--cdf", "reward"]);
     folder.run("queue.jani -E C=1:2 --cdf none.csv").refused(2, &["--cdf", "one experiment"]);
 }
 

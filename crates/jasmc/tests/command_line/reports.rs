@@ -26,14 +26,14 @@ fn text_has_the_labels_of_modes() {
     );
     assert_eq!(labels(text, "dependable")[0], "Decision");
     assert_eq!(ended.err, "");
-    let diagnosed = folder.run("die.jani --seed 1 -D");
+    let diagnosed = folder.run("die.jani --seed 1 -D --numerical Off");
     assert_eq!(labels(diagnosed.success(), "flips")[0], "Estimated value");
     assert!(labels(diagnosed.success(), "flips").contains(&"Steps") && !text.contains("Steps:"));
 }
 
 #[test]
 fn json_has_every_documented_key() {
-    let ended = Folder::new().run("die.jani --json --seed 7 -J 2 -C 0.999");
+    let ended = Folder::new().run("die.jani --json --seed 7 -J 2 -C 0.999 --numerical Off");
     let (report, results) = (ended.json(), ended.results());
     let heading = json!([report["format"], report["model"], report["seed"], report["threads"]]);
     assert_eq!(heading, json!([1, {"name": "die", "type": "dtmc"}, 7, 2]));
@@ -115,7 +115,8 @@ fn check_describes_a_model_and_shows_its_code() {
 fn check_lists_what_cannot_be_analysed_and_succeeds() {
     let folder = Folder::new();
     let mut model = walk(&[x_plus(1)], 2);
-    model["properties"][0]["expression"]["states"] = json!({"op": "=", "left": "x", "right": 1});
+    let path = &mut model["properties"][0]["expression"]["values"]["exp"];
+    *path = json!({"op": "U", "left": path.clone(), "right": path.clone()});
     folder.write("m.jani", model.to_string());
     assert!(folder.run("check m.jani").success().contains("cannot be analysed"));
     folder.run("m.jani").refused(1, &["\"goal\""]);

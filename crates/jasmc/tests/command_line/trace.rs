@@ -67,7 +67,7 @@ fn both_engines_show_the_same_run_up_to_its_limit() {
     let timed = folder.run("trace queue.jani -E C=4 --seed 5 --time 3");
     assert!(timed.success().ends_with("Cut at time 3.\n"));
     assert!(steps(&jit.out).starts_with(&steps(&timed.out)));
-    assert!(folder.run("trace die.jani --seed 5").success().ends_with("never left.\n"));
+    assert!(folder.run("trace die.jani --seed 5").success().ends_with("Die.location=done\n"));
 }
 
 #[test]

@@ -100,19 +100,15 @@ type Found = Result<(Box<dyn Adapter>, String), &'static str>;
 
 impl Settings {
     /// The settings that bear on a tool's rows, in words. For a numerical tool the width is only
-    /// the tolerance by which its value is judged.
+    /// the tolerance by which its value is judged. The further flags are jasmc's alone.
     pub fn describe(&self, tool: Tool) -> String {
-        if tool.is_statistical() {
-            return self.describe_in_full(tool);
-        }
-        let (timeout, memory, width) = (self.timeout.as_secs_f64(), self.memory, self.width);
-        format!("timeout {timeout} s, memory {memory} MiB, judged with tolerance {width}")
-    }
-
-    /// All settings, as older files have them for every tool. The further flags are jasmc's alone.
-    pub fn describe_in_full(&self, tool: Tool) -> String {
         let Self { timeout, memory, width, confidence, seed, threads, further, originals } = self;
         let timeout = timeout.as_secs_f64();
+        if !tool.is_statistical() {
+            return format!(
+                "timeout {timeout} s, memory {memory} MiB, judged with tolerance {width}"
+            );
+        }
         let mut text = format!(
             "timeout {timeout} s, memory {memory} MiB, width {width}, confidence {confidence}, \
              seed {seed}, threads {threads}"

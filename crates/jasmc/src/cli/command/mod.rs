@@ -18,7 +18,7 @@ Examples:
   jasmc model.jani -E N=10:10:50 --timeout 60 --json
   jasmc model.jani --formula 'P>=0.9 [F<=25 done]' --statistics SPRT
   jasmc model.jani -E N=1:10 --report plots.html
-  jasmc check model.jani
+  jasmc info model.jani
   jasmc qvbs qcomp/benchmarks --family nand --compare storm
 
 Exit codes:
@@ -48,6 +48,11 @@ pub(super) enum Command {
     Simulate(Box<AnalyseFlags>),
     /// Load, check and compile a model, and describe it
     Check(super::describe::CheckFlags),
+    /// List a model's constants, variables, labels, rewards and properties
+    Info(super::describe::InfoFlags),
+    /// Walk through a model by hand
+    #[command(after_help = super::step::COMMANDS)]
+    Step(Box<super::step::StepFlags>),
     /// Show runs step by step, or search for one with a certain end
     Trace(Box<super::trace::TraceFlags>),
     /// Write a model and its properties as standard JANI

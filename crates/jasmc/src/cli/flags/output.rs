@@ -35,7 +35,7 @@ pub(in crate::cli) struct OutputFlags {
     #[arg(action = ArgAction::Set, value_hint = ValueHint::FilePath)]
     output: Vec<OsString>,
 
-    /// Write the distribution of one reward to a file; the format is CSV
+    /// Write the distribution of one reward, or of the time to a goal, to a file; the format is CSV
     #[arg(long, num_args = 1..=2, value_names = ["FILE", "FORMAT"])]
     #[arg(action = ArgAction::Set, value_hint = ValueHint::FilePath)]
     cdf: Vec<OsString>,

@@ -5,9 +5,11 @@ mod sweep;
 
 use jasmc_analysis::{Outcome, Table};
 use jasmc_io::number;
+use jasmc_io::text::{Fields, field};
 
-use super::text::{self, Fields, field};
+use super::text;
 use super::{ExperimentReport, Report};
+use crate::info::Info;
 use jasmc_io::html::{self, Html, element};
 
 /// Further experiments appear in the overview only.
@@ -22,8 +24,9 @@ pub(crate) fn whole(report: &Report) -> String {
     if report.experiments.len() > 1 {
         body = body + overview(report);
     }
+    let info = report.model.as_ref().map(Info::of);
     let detailed = report.experiments.iter().take(MOST_DETAILED);
-    body = body + detailed.map(|one| experiment(one, report.diagnostics)).collect();
+    body = body + detailed.map(|one| experiment(one, info.as_ref(), report.diagnostics)).collect();
     html::page(&format!("Analysis results for {}", report.file), body)
 }
 
@@ -86,27 +89,43 @@ fn overview(report: &Report) -> Html {
         + cut.unwrap_or_default()
 }
 
-fn experiment(experiment: &ExperimentReport, diagnostics: bool) -> Html {
+fn experiment(experiment: &ExperimentReport, info: Option<&Info>, diagnostics: bool) -> Html {
     let title = match experiment.constants.as_slice() {
         [] => "Results".to_owned(),
         constants => format!("Experiment {}", super::constants(constants)),
     };
     let time = format!("{:.2} s", experiment.seconds);
     let fields = vec![field("Status", experiment.status()), field("Simulation time", time)];
-    let properties = experiment.outcomes.iter().map(|outcome| property(outcome, diagnostics));
-    element("section", element("h2", title) + definitions(&fields) + properties.collect())
+    let properties = experiment.outcomes.iter().enumerate().map(|(position, outcome)| {
+        let threshold = experiment.thresholds.get(position).copied().flatten();
+        property(outcome, info.and_then(|it| it.formula(&outcome.property)), threshold, diagnostics)
+    });
+    let figures = experiment.trajectories.iter().filter_map(|it| plots::over_time(it)?.figure());
+    let figures: Vec<_> = figures.collect();
+    let variables = (!figures.is_empty()).then(|| {
+        element("h3", "Variables")
+            + element("div class='plots'", figures.into_iter().collect::<Html>())
+    });
+    let heading = element("h2", title) + definitions(&fields);
+    element("section", heading + properties.collect() + variables.unwrap_or_default())
 }
 
-fn property(outcome: &Outcome, diagnostics: bool) -> Html {
+fn property(
+    outcome: &Outcome,
+    formula: Option<String>,
+    threshold: Option<f64>,
+    diagnostics: bool,
+) -> Html {
     let sentences = [&outcome.source, &outcome.statement]
         .into_iter()
         .chain(&outcome.message)
         .chain(&outcome.notes);
     let warnings = outcome.warnings.iter().map(|warning| format!("Warning: {warning}"));
-    let figures = plots::of(outcome).into_iter().filter_map(|plot| plot.figure());
+    let figures = plots::of(outcome, threshold).into_iter().filter_map(|plot| plot.figure());
     let initial_states = text::initial_states(outcome);
     let parts = [
         element("h3", format!("Property {}", outcome.property)),
+        formula.map(|formula| element("p", element("code", formula))).unwrap_or_default(),
         definitions(&text::fields(outcome, diagnostics)),
         cells("p", sentences.filter(|sentence| !sentence.is_empty())),
         cells("p class='bad'", warnings),

@@ -1,25 +1,28 @@
 //! The plots of one outcome. A method's tables are drawn by their shape, whatever they are about.
 
 use jasmc_analysis::rare::TiltSettings;
-use jasmc_analysis::{CdfPoint, Datum, Interval, Outcome, Snapshot, Table};
+use jasmc_analysis::{CdfPoint, Datum, Interval, Outcome, Quantity, Snapshot, Table};
 use jasmc_io::number;
 
 use crate::report::text;
+use crate::trajectories::Trajectories;
 use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
 
 /// A distribution is drawn with at most this many steps.
 const MOST_STEPS: usize = 600;
 /// The first interval that is drawn is at most this many times as wide as the last.
 const MOST_NARROWING: f64 = 40.0;
+/// More single runs of a variable would hide its mean.
+const SINGLE_RUNS: usize = 3;
 /// The most plots of one table.
 const MOST_COLUMNS: usize = 4;
 
-pub(super) fn of(outcome: &Outcome) -> Vec<Plot> {
-    let own = [narrowing(outcome), distribution(outcome)].into_iter().flatten();
+pub(super) fn of(outcome: &Outcome, threshold: Option<f64>) -> Vec<Plot> {
+    let own = [narrowing(outcome, threshold), distribution(outcome)].into_iter().flatten();
     own.chain(outcome.tables.iter().flat_map(of_table)).collect()
 }
 
-fn narrowing(outcome: &Outcome) -> Option<Plot> {
+fn narrowing(outcome: &Outcome, threshold: Option<f64>) -> Option<Plot> {
     let last = outcome.history.last()?;
     // Early intervals without an upper bound would set the scale.
     let fits =
@@ -27,7 +30,8 @@ fn narrowing(outcome: &Outcome) -> Option<Plot> {
     let history = &outcome.history[outcome.history.iter().position(fits).unwrap_or(0)..];
     let caption =
         format!("The estimate of {} and its interval, as the runs came in.", outcome.property);
-    let mut plot = Plot::new(caption, Axis::logarithmic("Runs"), Axis::fitting("Estimate"));
+    let mut plot =
+        Plot::new(caption, Axis::logarithmic("Runs"), Axis::fitting(text::estimate_label(outcome)));
     let band = history.iter().map(|it| (it.runs as f64, it.interval.lower, it.interval.upper));
     let line = history.iter().map(|it| (it.runs as f64, it.estimate));
     let end = Dot {
@@ -40,6 +44,47 @@ fn narrowing(outcome: &Outcome) -> Option<Plot> {
         "",
         vec![Mark::Band(band.collect()), Mark::Line(line.collect()), Mark::Dots(vec![end])],
     );
+    if let Some(threshold) = threshold {
+        let line = [&history[0], last].map(|it| (it.runs as f64, threshold));
+        plot.add("threshold", vec![Mark::Dashed(line.into())]);
+    }
+    Some(plot)
+}
+
+/// `None` for a variable that never changes.
+pub(super) fn over_time(trajectories: &Trajectories) -> Option<Plot> {
+    let Trajectories { variable, is_timed, is_random, instants, runs } = trajectories;
+    runs.iter().flatten().find(|&&value| value != runs[0][0])?;
+    let sorted = |position| {
+        let mut values: Vec<f64> = runs.iter().map(|run: &Vec<f64>| run[position]).collect();
+        values.sort_by(f64::total_cmp);
+        values
+    };
+    let sorted: Vec<_> = instants.iter().copied().zip((0..instants.len()).map(sorted)).collect();
+    let band = |outside: f64| {
+        let beyond = (outside * runs.len() as f64) as usize;
+        Mark::Band(
+            sorted.iter().map(|(at, it)| (*at, it[beyond], it[it.len() - 1 - beyond])).collect(),
+        )
+    };
+    let mean =
+        sorted.iter().map(|(at, values)| (*at, values.iter().sum::<f64>() / runs.len() as f64));
+    let choices = if *is_random { " Any choices are made at random." } else { "" };
+    let caption = format!(
+        "The variable {variable} in {} runs, read at {} instants. The bands hold the middle 50% and 90% of the runs.{choices}",
+        runs.len(),
+        instants.len()
+    );
+    let mut plot = Plot::new(
+        caption,
+        Axis::linear(if *is_timed { "Time" } else { "Steps" }),
+        Axis::linear(variable),
+    );
+    plot.add("mean", vec![band(0.05), band(0.25), Mark::Line(mean.collect())]);
+    for (number, run) in runs.iter().take(SINGLE_RUNS).enumerate() {
+        let line = instants.iter().copied().zip(run.iter().copied());
+        plot.add(&format!("run {number}"), vec![Mark::Thin(line.collect())]);
+    }
     Some(plot)
 }
 
@@ -57,12 +102,15 @@ fn distribution(outcome: &Outcome) -> Option<Plot> {
     let corners: Vec<_> = corners.chain([last]).collect();
     let band = corners.iter().map(|point| (point.value, point.band.lower, point.band.upper));
     let line = corners.iter().map(|point| (point.value, point.cumulative));
+    let (what, label) = match outcome.quantity {
+        Quantity::Probability => ("time to the goal", "Time"),
+        Quantity::Value => ("reward", "Reward"),
+    };
     let caption = format!(
-        "The distribution of the reward of {} over runs, with a confidence band.",
+        "The distribution of the {what} of {} over runs, with a confidence band.",
         outcome.property
     );
-    let mut plot =
-        Plot::new(caption, Axis::linear("Reward"), Axis::linear("Share with at most this"));
+    let mut plot = Plot::new(caption, Axis::linear(label), Axis::linear("Cumulative probability"));
     let line = [(first.value, 0.0)].into_iter().chain(line);
     plot.add("", vec![Mark::Band(band.collect()), Mark::Line(line.collect())]);
     Some(plot)

@@ -3,12 +3,15 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::constants::shown;
-use crate::report::{ExperimentReport, Report};
+use crate::report::{ExperimentReport, Report, text};
+use jasmc_analysis::{Outcome, Verdict};
 use jasmc_io::html::plot::{Axis, COLOURS, Dot, Mark, Plot};
 use jasmc_io::number;
 
 /// A property gets at most this many plots, each with [`COLOURS`] lines.
 const MOST_PLOTS: usize = 4;
+/// A curve of more points has no dots, which would run together.
+const MOST_DOTS: usize = 40;
 
 /// The experiments that differ only in the constant on the axis, each with its value of that.
 type Series<'a> = (String, Vec<(f64, &'a ExperimentReport)>);
@@ -29,9 +32,7 @@ pub(super) fn plots(report: &Report) -> Vec<Plot> {
     let groups = series.chunks(COLOURS).take(MOST_PLOTS);
     let properties = first.outcomes.iter().enumerate();
     properties
-        .flat_map(|(index, it)| {
-            groups.clone().map(move |group| plot(&it.property, index, axis, group))
-        })
+        .flat_map(|(index, it)| groups.clone().map(move |group| plot(it, index, axis, group)))
         .collect()
 }
 
@@ -60,20 +61,38 @@ fn series<'a>(report: &'a Report, axis: &str, others: &[&str]) -> Vec<Series<'a>
 }
 
 /// `index` is the property's place among an experiment's outcomes.
-fn plot(property: &str, index: usize, axis: &str, series: &[Series]) -> Plot {
-    let caption = format!("The estimate of {property} over {axis}, with its intervals.");
-    let mut plot = Plot::new(caption, Axis::fitting(axis), Axis::fitting("Estimate"));
+fn plot(first: &Outcome, index: usize, axis: &str, series: &[Series]) -> Plot {
+    let verdicts = first.verdict.map_or("", |_| {
+        " The requirement holds at a dot and fails at a ring, and the dashed line is its threshold."
+    });
+    let caption =
+        format!("The estimate of {} over {axis}, with its intervals.{verdicts}", first.property);
+    let mut plot =
+        Plot::new(caption, Axis::fitting(axis), Axis::fitting(text::estimate_label(first)));
     for (name, points) in series {
-        let dot = |&(x, experiment): &(f64, &ExperimentReport)| {
-            let outcome = experiment.outcomes.get(index)?;
-            let (y, interval) = (outcome.estimate?, outcome.interval);
-            let constants = shown(&experiment.constants);
-            let tip = format!("{constants}: {}", number::estimate(y, interval));
-            Some(Dot { x, y, range: interval.map(|it| (it.lower, it.upper)), tip })
-        };
-        let dots: Vec<_> = points.iter().filter_map(dot).collect();
-        let line = dots.iter().map(|dot| (dot.x, dot.y)).collect();
-        plot.add(name, vec![Mark::Line(line), Mark::Dots(dots)]);
+        let [mut line, mut threshold] = [const { Vec::new() }; 2];
+        let (mut band, mut dots, mut rings) = (Vec::new(), Vec::new(), Vec::new());
+        for &(x, experiment) in points {
+            threshold.extend(experiment.thresholds.get(index).copied().flatten().map(|y| (x, y)));
+            let Some(outcome) = experiment.outcomes.get(index) else { continue };
+            let Some(y) = outcome.estimate else { continue };
+            let tip = format!(
+                "{}: {}",
+                shown(&experiment.constants),
+                number::estimate(y, outcome.interval)
+            );
+            line.push((x, y));
+            band.extend(outcome.interval.map(|it| (x, it.lower, it.upper)));
+            let dot = Dot { x, y, range: None, tip };
+            match outcome.verdict {
+                None if points.len() > MOST_DOTS => {}
+                None | Some(Verdict::True) => dots.push(dot),
+                Some(Verdict::False) => rings.push(dot),
+                Some(Verdict::Undecided) => {}
+            }
+        }
+        let marks = [Mark::Band(band), Mark::Line(line), Mark::Dashed(threshold)];
+        plot.add(name, marks.into_iter().chain([Mark::Dots(dots), Mark::Rings(rings)]).collect());
     }
     plot
 }
