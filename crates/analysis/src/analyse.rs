@@ -101,6 +101,10 @@ fn analyse_all<'a>(
         estimation.executor = executor.share(1.0 / (properties.len() - position) as f64);
         estimation.executor.announce(&property.name);
         let shared = is_sharer[position].then(|| shared.next()).flatten();
+        // Runs that an earlier release has finished give their result, and no other method does.
+        let by_runs = || Request { numerical: NumericalUse::Off, ..request.clone() };
+        let finished = executor.recall("finished by runs").map(|(): ()| by_runs());
+        let request = finished.as_ref().unwrap_or(request);
         outcomes.push(kept_or(&executor, request.search.recorder.as_ref(), || {
             let restated = deadlocks::restated(network, property);
             let (network, property) =

@@ -147,8 +147,9 @@ pub struct RareEstimate {
     pub guarantee: Guarantee,
 }
 
-/// The result for one property.
+/// The result for one property. Checkpoints hold it, so a field that is added needs a default.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Outcome {
     /// The property's name.
     pub property: String,

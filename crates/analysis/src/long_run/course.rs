@@ -21,6 +21,8 @@ const USUAL_DEVIATIONS: f64 = 100.0;
 /// Split runs follow episodes of up to this many steps, or up to this part of a plain run. For
 /// longer ones they would cost more than longer plain runs.
 const LONGEST_SPLIT_EPISODE: (u64, u64) = (4096, 64);
+/// How often chance alone may make a bounded variable seem to drift, which costs a longer stage.
+const RISK_OF_DRIFTING: f64 = 1e-4;
 /// Runs must be this many times as long as the wait for a lasting change, so that all make it early.
 const WAITS_IN_RUN: f64 = 40.0;
 /// No stage of more steps is begun only to wait for such a change. They take some minutes.
@@ -185,7 +187,7 @@ impl Course {
 
     /// What keeps the stage under way from being trusted.
     pub fn doubt(&self, assessment: &Assessment, network: &Network) -> Option<Doubt> {
-        let variables = self.replicated.drifting().map(|it| &network.variables[it]);
+        let variables = self.replicated.drifting(RISK_OF_DRIFTING).map(|it| &network.variables[it]);
         let mut bounded = variables.filter(|it| it.lower.is_some() && it.upper.is_some());
         let checked = self.check.as_ref().map_or(Some(Doubt::Unchecked), |it| it.doubt.clone());
         checked

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use jasmc_executor::Job;
 use jasmc_network::{Value, VariableKind};
-use jasmc_stats::Values;
+use jasmc_stats::{Values, student_critical};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
@@ -18,9 +18,6 @@ use crate::sampler::{Runner, Sampler};
 
 /// The steps between two looks at whether a run has entered a bottom component.
 const ENTRY_STRIDES: (u64, u64) = (4, 4096);
-/// A variable rises or falls if its change is this many standard errors. That leaves room for
-/// thousands of variables.
-const SIGNIFICANT_CHANGE: f64 = 5.0;
 /// The runs whose last states are kept for a pilot.
 const STATES_KEPT: u64 = 64;
 /// A tree costs about as much as a plain run that is this many times as long.
@@ -73,12 +70,13 @@ impl Replicated {
         }
     }
 
-    /// The variables that still rise or fall late in the runs.
-    pub(super) fn drifting(&self) -> impl Iterator<Item = usize> {
-        let count = self.averages.runs() as f64;
+    /// The variables that still rise or fall late in the runs. Chance alone gives one with a
+    /// probability below `risk`, if their changes are about normal.
+    pub(super) fn drifting(&self, risk: f64) -> impl Iterator<Item = usize> {
+        let count = self.plain.runs();
+        let critical = student_critical(risk / self.changes.len().max(1) as f64, count.max(2) - 1);
         let drifts = move |[sum, squares]: [f64; 2]| {
-            sum.abs() > SIGNIFICANT_CHANGE * (squares - sum * sum / count).max(0.0).sqrt()
-                && count > SIGNIFICANT_CHANGE * SIGNIFICANT_CHANGE
+            count > 1 && sum.abs() > critical * (squares - sum * sum / count as f64).max(0.0).sqrt()
         };
         (0..self.changes.len()).filter(move |&variable| drifts(self.changes[variable]))
     }

@@ -19,6 +19,8 @@ const BIAS_SHARE: f64 = 0.25;
 /// The same while a variable still rises or falls. As in a random walk, the bias may then fall only
 /// as 1 / √length, and is 4/3 of the drift. The drift is taken two standard errors larger.
 const SLOW_BIAS_SHARE: f64 = 4.0 / 3.0;
+/// How often chance alone may call for that share. It costs only a wider interval.
+const RISK_OF_SLOW_BIAS: f64 = 0.05;
 /// Fewer replications can show no drift.
 pub(super) const FEWEST_FOR_DRIFT: u64 = 16;
 /// A variance says little if fewer replications than this varied at all.
@@ -88,7 +90,7 @@ impl Assessment {
         let settled = count < FEWEST_FOR_DRIFT || seen.unsteady == 0 && !differences().any(is_real);
         let bias = BIAS_SHARE * differences().fold(0.0, |most, it| it.mean().abs().max(most));
         let slow = SLOW_BIAS_SHARE * (seen.drift.mean().abs() + 2.0 * seen.drift.standard_error());
-        let bias = if seen.drifting().next().is_some() { bias.max(slow) } else { bias };
+        let bias = if seen.drifting(RISK_OF_SLOW_BIAS).next().is_some() { bias.max(slow) } else { bias };
 
         let flat = seen.varied < FEWEST_VARIED.min(count / 2);
         let scale = match bottoms {

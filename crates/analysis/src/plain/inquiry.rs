@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::Asked;
 use super::batch::STEPS_FOR_RUN;
 use super::check::{Check, Checking, Consequence, SplitRuns};
-use super::missed::{GROWTH_BETWEEN_PILOTS, Splitter};
+use super::missed::{GROWTH_BETWEEN_PILOTS, LEAST_WORK, Splitter};
 use super::sampling::Pace;
 use crate::estimator::{Estimation, Failure};
 use crate::evidence::proved;
@@ -20,7 +20,7 @@ use crate::{CdfPoint, Datum, Outcome, Quantile, Quantity, RunSettings, Snapshot,
 
 /// The runs of a reward are checked when they are finished, or else after this many steps and
 /// runs. So an interruption finds them checked, and runs that cannot succeed end soon.
-const FIRST_CHECK: (u64, u64) = (1 << 22, 32);
+const FIRST_CHECK: (u64, u64) = (1 << 20, 32);
 /// A sound rule takes over from the approximate one if it needs no more than this many times the
 /// runs, or this many steps in all, which take some hundredths of a second.
 const SOUNDNESS_MAY_COST: (u64, u64) = (2, 1 << 22);
@@ -225,7 +225,7 @@ impl Inquiry {
             None => {
                 tally.done || tally.work() >= FIRST_CHECK.0 && tally.summary.runs() >= FIRST_CHECK.1
             }
-            Some(check) => tally.work() / GROWTH_BETWEEN_PILOTS >= check.work.max(FIRST_CHECK.0),
+            Some(check) => tally.work() / GROWTH_BETWEEN_PILOTS >= check.work.max(LEAST_WORK),
         };
         is_due && self.approximate(progress).is_some()
     }

@@ -1,5 +1,6 @@
 //! Small chains with known answers, through `analyse`.
 
+mod budgets;
 mod chain;
 mod estimates;
 mod filters;

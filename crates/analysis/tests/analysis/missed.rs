@@ -1,18 +1,20 @@
 //! What plain runs would miss is estimated, or else the interval is left open with the reason.
 
 use jasmc_analysis::{
-    Guarantee, Interval, NumericalUse, Outcome, Request, RunSettings, Status, Verdict,
+    Guarantee, Interval, NumericalUse, Outcome, Request, RunSettings, Statistics, Status, Verdict,
 };
 use serde_json::json;
 
 use crate::chain::{Chain, PATIENCE, assert_holds, expression, precise};
 
+/// A named rule keeps exploration and the methods for rare events out.
 fn by_runs() -> Request {
-    Request { numerical: NumericalUse::Off, ..precise() }
+    let settings = RunSettings { statistics: Some(Statistics::ChowRobbins), ..precise().settings };
+    Request { settings, numerical: NumericalUse::Off, ..precise() }
 }
 
 fn ask(chain: &Chain, term: &str) -> Outcome {
-    chain.ask_with("values", term, &by_runs())
+    chain.clone().property("values", term).analyse(&by_runs(), 2, PATIENCE).remove(0)
 }
 
 #[track_caller]
@@ -100,10 +102,12 @@ fn the_tail_of_a_draw_is_searched_in_a_model_with_clocks() {
 #[test]
 fn a_bounded_reward_gets_a_sound_interval_where_that_is_cheap() {
     let after = |steps: u64| json!({"op": "Emax", "exp": expression("(ite (< s 0) 0 1)"), "accumulate": ["steps"], "step-instant": steps});
-    let outcome = ask(&streak(0.5), &after(3).to_string());
+    let request = Request { numerical: NumericalUse::Off, ..precise() };
+    let ask = |steps| streak(0.5).ask_with("values", &after(steps).to_string(), &request);
+    let outcome = ask(3);
     assert_holds(&outcome, 0.875);
     assert_eq!((outcome.method.as_str(), outcome.guarantee), ("bernstein", Guarantee::Sound));
-    assert_eq!(ask(&streak(0.5), &after(1 << 30).to_string()).guarantee, Guarantee::Approximate);
+    assert_eq!(ask(1 << 30).guarantee, Guarantee::Approximate);
 }
 
 /// A queue without a limit, which is empty half of the time.

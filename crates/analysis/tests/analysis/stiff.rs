@@ -183,9 +183,7 @@ fn trial(seed: u64, confidence: f64) -> (bool, bool) {
     assert!(exact.half_width() <= 1e-4 * exact.lower, "model {seed}: {exact:?}");
     assert_eq!(exact == Interval::point(f64::INFINITY), model.kind == Kind::InfiniteTime);
     let holds = runs.contains(exact.lower);
-    if !holds {
-        println!("model {seed}, {:?}: {runs:?} misses {}", model.kind, exact.lower);
-    }
+    println!("model {seed}, {:?}: {runs:?} for {} holds: {holds}", model.kind, exact.lower);
     (holds, runs.half_width().is_finite() && runs.half_width() <= 0.11 * runs.upper)
 }
 

@@ -79,9 +79,13 @@ pub(super) fn values(contents: Contents, call: &Call) -> (KeptValues, bool) {
             };
             for (name, progress) in names.into_iter().zip(sample) {
                 let runs = progress.tallies.iter().map(Tally::runs).max().unwrap_or(0);
-                let key =
-                    [format!("experiment {number}"), format!("property {name}"), "runs".into()];
-                values.insert(key.into(), Kept::new(runs, &KeptRuns { progress }));
+                let key = |value: &str| {
+                    vec![format!("experiment {number}"), format!("property {name}"), value.into()]
+                };
+                if progress.tallies.iter().all(|tally| tally.done) {
+                    values.insert(key("finished by runs"), Kept::new(0, &()));
+                }
+                values.insert(key("runs"), Kept::new(runs, &KeptRuns { progress }));
             }
         }
         if !is_complete {

@@ -35,9 +35,9 @@ pub fn folder() -> Folder {
     folder
 }
 
-/// The case as a call that prints JSON.
+/// The case as a call that makes runs and prints JSON.
 pub fn call(case: &str) -> String {
-    format!("{case} --seed 1 --json")
+    format!("{case} --numerical Off --seed 1 --json")
 }
 
 /// What a call has printed, apart from times and the number of threads.

@@ -224,6 +224,23 @@ fn what_format_1_cannot_continue_is_done_again_and_the_rest_is_kept() {
     }
 }
 
+/// These files are of the first release with format 2.
+#[test]
+fn checkpoints_of_format_2_give_their_results_or_go_on() {
+    let (folder, line) = stored("finished-2");
+    let (before, ended) = (saved(&folder), folder.run(&line));
+    assert_eq!(runs_and_estimates(&ended), [(2000, 0.3095), (2000, 25.068373936832085)]);
+    assert_eq!(saved(&folder), before);
+    for (name, each) in [("paused-2", 339_968), ("long-run-2", 193)] {
+        let (folder, line) = stored(name);
+        let ended = folder.run(&format!("{line} --timeout 0.2"));
+        // Time may be up before the analysis begins.
+        let runs = ended.results()[0]["runs"].as_u64().unwrap();
+        assert!(runs >= each || runs == 0, "{ended:#?}");
+        assert!(!ended.err.contains("unreadable"), "{ended:#?}");
+    }
+}
+
 /// Their models are not ours to distribute, so the files can only be read as far as that difference.
 #[test]
 fn the_checkpoints_of_the_benchmark_set_are_read() {

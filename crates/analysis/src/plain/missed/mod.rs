@@ -7,6 +7,7 @@
 
 mod forcing;
 mod levels;
+mod splitter;
 mod tree;
 
 use std::sync::atomic::AtomicBool;
@@ -14,13 +15,14 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 
 use self::levels::Levels;
-pub(crate) use self::tree::{Grower, Shape, Splitter, Stop};
+pub(crate) use self::tree::{Grower, Stop};
+pub(crate) use self::splitter::{Shape, Splitter};
 use self::tree::{Sums, Survivor};
 use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
 
 /// The least work of a pilot in plain steps, which take some milliseconds.
-const LEAST_WORK: u64 = 1 << 22;
+pub(super) const LEAST_WORK: u64 = 1 << 22;
 /// A pilot may do this part of the work that the plain runs have done.
 const WORK_DIVISOR: u64 = 64;
 /// Runs are checked again, with more work, once their steps have grown by this factor.
