@@ -90,7 +90,8 @@ impl Assessment {
         let settled = count < FEWEST_FOR_DRIFT || seen.unsteady == 0 && !differences().any(is_real);
         let bias = BIAS_SHARE * differences().fold(0.0, |most, it| it.mean().abs().max(most));
         let slow = SLOW_BIAS_SHARE * (seen.drift.mean().abs() + 2.0 * seen.drift.standard_error());
-        let bias = if seen.drifting(RISK_OF_SLOW_BIAS).next().is_some() { bias.max(slow) } else { bias };
+        let bias =
+            if seen.drifting(RISK_OF_SLOW_BIAS).next().is_some() { bias.max(slow) } else { bias };
 
         let flat = seen.varied < FEWEST_VARIED.min(count / 2);
         let scale = match bottoms {

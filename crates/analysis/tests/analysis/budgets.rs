@@ -13,7 +13,8 @@ use crate::chain::{Chain, precise};
 
 /// The outcomes of calls with these budgets, up to the first that is finished.
 fn turns(chain: &Chain, term: &str, budgets: &[Option<u64>]) -> Vec<Outcome> {
-    let (network, settings) = (chain.clone().property("values", term).network(), precise().settings);
+    let (network, settings) =
+        (chain.clone().property("values", term).network(), precise().settings);
     let Term::Measure(_, objective) = &network.properties[0].query.as_ref().unwrap().term else {
         panic!("{term} is no measure");
     };
@@ -38,7 +39,9 @@ fn turns(chain: &Chain, term: &str, budgets: &[Option<u64>]) -> Vec<Outcome> {
 #[test]
 fn turns_end_with_the_result_of_one_call() {
     let queue = Chain::new("ctmc").rate("(≥ s 0)", "1", "(+ s 1)").rate("(> s 0)", "2", "(- s 1)");
-    for (term, budget) in [("(P (before 3 (= s 4)))", 1 << 14), ("(E s (= s 3))", 1 << 13), ("(S (= s 0))", 1 << 19)] {
+    for (term, budget) in
+        [("(P (before 3 (= s 4)))", 1 << 14), ("(E s (= s 3))", 1 << 13), ("(S (= s 0))", 1 << 19)]
+    {
         let mut parts = turns(&queue, term, &[Some(budget); 100]);
         assert!(parts.len() > 2 && parts[0].steps < 2 * budget, "{term}: {parts:?}");
         assert_eq!(parts.pop(), turns(&queue, term, &[None]).pop(), "{term}");

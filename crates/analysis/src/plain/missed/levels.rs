@@ -1,8 +1,9 @@
 //! How rare a state is, judged by the values of its variables.
 //!
-//! A *feature* is a value of a variable, an unlikely transition, or a degree of surprise at all
-//! values together. Its level follows from the share of steps that have it, so that split runs
-//! meet every feature about equally often (as in Berg and Neuhaus 1992).
+//! A *feature* is a value of a variable, an unlikely transition, the pair of a state's two most
+//! surprising values, or a degree of surprise at all its values together. Its level follows from
+//! the share of steps that have it, so that split runs meet all features of a kind about equally
+//! often (as in Berg and Neuhaus 1992).
 
 use jasmc_network::{Type, Value, VariableKind};
 use jasmc_sim::Simulator;
@@ -12,12 +13,15 @@ use serde::{Deserialize, Serialize};
 pub(super) const DEEPEST: u8 = 60;
 /// No feature is given more than this share of the steps.
 const GREATEST_SHARE: f64 = 0.25;
-/// Splitting may add this many steps for each step of a plain run.
-const EXTRA_STEPS: f64 = 3.0;
+/// For each step of a plain run, splitting may add this many for degrees of surprise, for pairs,
+/// and for the other features.
+const EXTRA_STEPS: [f64; 3] = [0.5, 2.0, 1.5];
 /// A value is no surprise while its share of the steps is above 2 to the minus this.
 const USUAL_BITS: f64 = 4.0;
 /// The degrees of surprise that are told apart.
 const SURPRISES: usize = 1024;
+/// Pairs are hashed to this many features. Two that collide are split like the commoner one.
+const PAIRS: usize = 4096;
 /// Integers this far from their initial value count as one. They are identifiers or totals, whose
 /// single values are all rare.
 const FARTHEST: u64 = 1 << 16;
@@ -60,7 +64,7 @@ impl Watched {
     }
 }
 
-/// Numbers the features of a model: degrees of surprise, parameters of the tilt, then values.
+/// Numbers the features of a model: degrees of surprise, pairs, parameters of the tilt, then values.
 pub(super) struct Features {
     variables: Vec<Watched>,
     pub count: usize,
@@ -68,7 +72,7 @@ pub(super) struct Features {
 
 impl Features {
     pub fn new(simulator: &Simulator) -> Self {
-        let mut count = SURPRISES + simulator.layout().tilt.parameters.len();
+        let mut count = SURPRISES + PAIRS + simulator.layout().tilt.parameters.len();
         let mut is_dropped = vec![false; simulator.network().variables.len()];
         simulator.dropped().iter().for_each(|id| is_dropped[id.index()] = true);
         let all = simulator.network().variables.iter().enumerate();
@@ -97,7 +101,7 @@ impl Features {
     }
 
     pub fn of_parameter(parameter: usize) -> usize {
-        SURPRISES + parameter
+        SURPRISES + PAIRS + parameter
     }
 }
 
@@ -106,7 +110,7 @@ struct Entry {
     /// Its share of the steps, which is 0 until it is met.
     share: f64,
     level: u8,
-    /// In bits: as the levels of the sums were measured, and as they are measured now.
+    /// In bits: as the levels of pairs and sums were measured, and as they are measured now.
     surprise: [u8; 2],
 }
 
@@ -138,15 +142,38 @@ impl Levels {
         rarity.is_new |= entry.share == 0.0;
     }
 
+    /// Visits the features of a state, with the surprises of the earlier or the later `round`.
     #[inline]
-    pub fn rarity(&self, features: &Features, valuation: &[u64]) -> Rarity {
-        let (mut rarity, mut surprise) = (Rarity::default(), 0);
+    fn visit(
+        &self,
+        features: &Features,
+        valuation: &[u64],
+        round: usize,
+        mut visit: impl FnMut(usize),
+    ) {
+        let (mut sum, mut first, mut second) = (0, (0, 0), (0, 0));
         for variable in &features.variables {
             let feature = variable.feature(valuation);
-            self.include(&mut rarity, feature);
-            surprise += usize::from(self.0[feature].surprise[0]);
+            visit(feature);
+            let surprise = self.0[feature].surprise[round];
+            sum += usize::from(surprise);
+            if surprise > first.0 {
+                (first, second) = ((surprise, feature), first);
+            } else if surprise > second.0 {
+                second = (surprise, feature);
+            }
         }
-        self.include(&mut rarity, surprise.min(SURPRISES - 1));
+        visit(sum.min(SURPRISES - 1));
+        if second.0 > 0 {
+            let pair = (first.1.min(second.1) as u64) << 32 | first.1.max(second.1) as u64;
+            visit(SURPRISES + (pair.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize % PAIRS);
+        }
+    }
+
+    #[inline]
+    pub fn rarity(&self, features: &Features, valuation: &[u64]) -> Rarity {
+        let mut rarity = Rarity::default();
+        self.visit(features, valuation, 0, |feature| self.include(&mut rarity, feature));
         rarity
     }
 
@@ -159,16 +186,10 @@ impl Levels {
     /// Adds `weight` to each feature of a state.
     #[inline]
     pub fn count(&self, features: &Features, valuation: &[u64], weight: f64, visits: &mut [f64]) {
-        let mut surprise = 0;
-        for variable in &features.variables {
-            let feature = variable.feature(valuation);
-            visits[feature] += weight;
-            surprise += usize::from(self.0[feature].surprise[1]);
-        }
-        visits[surprise.min(SURPRISES - 1)] += weight;
+        self.visit(features, valuation, 1, |feature| visits[feature] += weight);
     }
 
-    /// Takes the weights that [`Self::count`] gathered. Says whether a value or a transition is new.
+    /// Takes the weights that [`Self::count`] gathered. Says whether it has a new pair, value or transition.
     pub fn learn(&mut self, visits: &[f64]) -> bool {
         let (total, mut has_new) = (visits[..SURPRISES].iter().sum::<f64>(), false);
         for (feature, (entry, &visits)) in self.0.iter_mut().zip(visits).enumerate() {
@@ -180,13 +201,15 @@ impl Levels {
             let bits = if entry.share > 0.0 { -libm::log2(entry.share) - USUAL_BITS } else { 0.0 };
             entry.surprise = [entry.surprise[1], bits as u8];
         }
-        let met = || self.0.iter().map(|entry| entry.share).filter(|&share| share > 0.0);
-        let mut aim = GREATEST_SHARE;
-        while met().map(|share| (aim - share).max(0.0)).sum::<f64>() > EXTRA_STEPS {
-            aim /= 2.0;
-        }
-        for entry in self.0.iter_mut().filter(|entry| entry.share > 0.0) {
-            entry.level = (libm::log2(aim / entry.share) as u8).min(DEEPEST);
+        let kinds = [0..SURPRISES, SURPRISES..SURPRISES + PAIRS, SURPRISES + PAIRS..self.0.len()];
+        for (kind, extra) in kinds.into_iter().zip(EXTRA_STEPS) {
+            let mut met: Vec<_> = self.0[kind].iter_mut().filter(|it| it.share > 0.0).collect();
+            let mut aim = GREATEST_SHARE;
+            while met.iter().map(|entry| (aim - entry.share).max(0.0)).sum::<f64>() > extra {
+                aim /= 2.0;
+            }
+            met.iter_mut()
+                .for_each(|it| it.level = (libm::log2(aim / it.share) as u8).min(DEEPEST));
         }
         has_new
     }

@@ -15,8 +15,8 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 
 use self::levels::Levels;
-pub(crate) use self::tree::{Grower, Stop};
 pub(crate) use self::splitter::{Shape, Splitter};
+pub(crate) use self::tree::{Grower, Stop};
 use self::tree::{Sums, Survivor};
 use crate::estimator::{Estimation, Failure};
 use crate::initial::Valuation;
@@ -203,8 +203,18 @@ impl<'a> Pilot<'a> {
         Ok(Some(findings))
     }
 
-    /// The shape of trees whose copies last as long as the episodes that were found.
+    /// The shape of trees whose copies last as long as the episodes that were found. Where one rare
+    /// way matters there may be others, so further rounds look for them first.
     pub fn complete(mut self, findings: &mut Findings) -> Result<Option<Shape>, Failure> {
+        for _ in 0..USUAL_ROUNDS {
+            let Some((round, has_new)) = self.round(2 * self.chunk_steps())? else {
+                return Ok(None);
+            };
+            findings.work += round.sums.steps * self.splitter.step_cost();
+            if !has_new {
+                break;
+            }
+        }
         while self.shape.life < 4 * findings.longest {
             self.shape.life *= 4;
             self.shape.curiosity = curiosity(self.shape.life);
