@@ -37,6 +37,10 @@ const FIRST_COUNT: u64 = 96;
 /// The steps of the first stage, which take some milliseconds, and its least length.
 const FIRST_STEPS: u64 = 1 << 21;
 const LEAST_LENGTH: u64 = 4096;
+/// The first length in a known bottom component, where second runs show if it is too short.
+const LENGTH_IN_BOTTOM: u64 = 512;
+/// The least length once runs are split. From here on the trees grow with the runs.
+const LEAST_SPLIT_LENGTH: u64 = 1 << 15;
 /// The name of the course in a checkpoint.
 const KEPT: &str = "stages";
 
@@ -94,7 +98,9 @@ impl LongRun {
         let may_keep = executor.has_premise() || !self.sampler.has_scheduler();
         let mut course = match self.paused.take() {
             Some((earlier, course)) if earlier == asked => course,
-            _ => self.begin(may_keep.then(|| executor.recall(KEPT)).flatten(), settings)?,
+            _ => {
+                self.begin(may_keep.then(|| executor.recall(KEPT)).flatten(), bottoms, settings)?
+            }
         };
         let keep = |course: &Course| {
             let runs = course.runs + course.replicated.averages.runs();
@@ -119,7 +125,12 @@ impl LongRun {
     }
 
     /// The course that a checkpoint has `kept`, if it can be used, or else a new one.
-    fn begin(&mut self, kept: Option<Course>, settings: &RunSettings) -> Result<Course, Failure> {
+    fn begin(
+        &mut self,
+        kept: Option<Course>,
+        bottoms: Option<&Bottoms>,
+        settings: &RunSettings,
+    ) -> Result<Course, Failure> {
         if let Some(course) = kept {
             match &course.shape {
                 Some(shape) if !shape.fits(self.splitter()?) => {}
@@ -128,6 +139,7 @@ impl LongRun {
         }
         let count = settings.runs.unwrap_or(FIRST_COUNT);
         let length = (FIRST_STEPS / count.max(FIRST_COUNT)).max(LEAST_LENGTH);
+        let length = bottoms.map_or(length, |_| LENGTH_IN_BOTTOM);
         Ok(Course::new(Size {
             count,
             length: length.min(settings.max_run_length.unwrap_or(length)),
@@ -199,10 +211,11 @@ impl LongRun {
         assessment.interval = check.widen(assessment.interval).within(range);
         let Assessment { estimate, interval, bias, .. } = assessment;
         let mut doubt = course.doubt(&assessment, &self.network);
+        let limit = estimation.settings.max_run_length.unwrap_or(u64::MAX);
         let next = match &doubt {
             _ if course.shape.is_some() && !is_split => {
                 doubt = Some(Doubt::Unchecked);
-                Some(size)
+                Some(Size { length: size.length.max(LEAST_SPLIT_LENGTH).min(limit), ..size })
             }
             Some(doubt) => doubt.is_worth_waiting(size).then(|| assessment.longer()),
             None => assessment.next(estimation),
@@ -216,7 +229,6 @@ impl LongRun {
             interval,
         }));
         course.last = Some(StageResult { size, estimate, interval, bias, doubt, is_split });
-        let limit = estimation.settings.max_run_length.unwrap_or(u64::MAX);
         let is_too_long =
             next.is_some_and(|next| next.length > size.length && size.length == limit);
         if is_too_long && !estimation.settings.max_run_length_as_end {

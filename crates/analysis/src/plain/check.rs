@@ -18,7 +18,7 @@ const TOLERATED_SHARE: f64 = 0.2;
 const USUAL_DEVIATIONS: f64 = 10.0;
 /// The variance of trees is believed once this many had values beyond the reach of plain runs, or
 /// once they have taken this many times the work of the pilot that found such values.
-const FEWEST_FAR_TREES: u64 = 100;
+const FEWEST_FAR_TREES: u64 = 50;
 const MOST_PILOTS_OF_WORK: u64 = 64;
 /// The name of the trees in a checkpoint.
 const KEPT: &str = "split runs";

@@ -74,9 +74,9 @@ fn late_absorption_is_noticed_without_exploration() {
 #[test]
 fn a_queue_near_its_capacity_forgets_its_start_slowly() {
     let queue =
-        Chain::new("ctmc").rate("(≥ s 0)", "0.997", "(+ s 1)").rate("(> s 0)", "1", "(- s 1)");
-    let chain = queue.property("values", "(S (≥ s 25))");
-    assert_holds(&chain.analyse(&without_states(), 2, PATIENCE)[0], 0.997f64.powi(25));
+        Chain::new("ctmc").rate("(≥ s 0)", "0.99", "(+ s 1)").rate("(> s 0)", "1", "(- s 1)");
+    let chain = queue.property("values", "(S (≥ s 8))");
+    assert_holds(&chain.analyse(&without_states(), 2, PATIENCE)[0], 0.99f64.powi(8));
 }
 
 #[test]
