@@ -14,7 +14,7 @@ use jasmc_explicit::{Bounds, Precision, Work};
 use jasmc_network::{Network, Objective, Optimum};
 
 use self::refinement::{Refinement, Subject};
-use self::tuning::{FINEST_PRECISION, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
+use self::tuning::{FINEST_PRECISION, LEAST_OPTIONAL_MEMORY, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start, Threshold};
 use crate::initial::{MOST_LISTED, Valuation};
 use crate::interval::mirrored;
@@ -42,8 +42,17 @@ enum End {
 impl Numerical {
     /// Compiles nothing yet. The network has no clocks.
     pub(crate) fn new(network: &Arc<Network>, optimum: Optimum, objective: &Objective) -> Self {
-        let subject = Subject { network: network.clone(), optimum, objective: objective.clone() };
-        Self { subject, refinement: None }
+        let (network, objective) = (network.clone(), objective.clone());
+        Self {
+            subject: Subject { network, optimum, objective, least: f64::NEG_INFINITY },
+            refinement: None,
+        }
+    }
+
+    /// Tells it that no state has a value below `least`, where the network does not show that.
+    #[must_use]
+    pub(crate) fn at_least(self, least: f64) -> Self {
+        Self { subject: Subject { least, ..self.subject }, ..self }
     }
 
     /// The least or the greatest value in `starts`, or without an `extreme` their mean.
@@ -99,7 +108,8 @@ impl Numerical {
         refinement.ask(starts, complement);
         let halt = || estimation.executor.halted().is_some();
         let work = &mut Work::new(estimation.budget).with_halt(&halt);
-        work.allow_memory((estimation.settings.memory / OPTIONAL_MEMORY_DIVISOR) as usize);
+        let optional = estimation.settings.memory / OPTIONAL_MEMORY_DIVISOR;
+        work.allow_memory(optional.max(LEAST_OPTIONAL_MEMORY) as usize);
         // The solver gets a quarter of the width, and the unexplored states the rest.
         let mut precision = scaled(wanted(estimation), 0.25);
         if estimation.threshold.is_some_and(|threshold| threshold.bound == 0.0) || complement {

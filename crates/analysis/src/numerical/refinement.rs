@@ -22,6 +22,8 @@ pub(super) struct Subject {
     pub network: Arc<Network>,
     pub optimum: Optimum,
     pub objective: Objective,
+    /// No state has a smaller value.
+    pub least: f64,
 }
 
 /// What keeps a state space from growing.
@@ -95,7 +97,7 @@ impl Refinement {
             measure: product.measure().map_err(Failure::unsupported)?,
             space: product.state_space(order, estimation.executor.threads()),
             product,
-            range: Bounds { lower: range.lower, upper: range.upper },
+            range: Bounds { lower: range.lower.max(subject.least), upper: range.upper },
             starts: Vec::new(),
             complement: false,
             roots: Vec::new(),

@@ -17,7 +17,9 @@ pub(super) const GROWTH_TO_COMPLETE: usize = 8;
 pub(super) const SOLVER_MEMORY: f64 = 1.7;
 pub(super) const VALUE_BYTES: [f64; 2] = [50.0, 120.0];
 
-/// The divisor of the memory for what only makes the solvers quicker, such as elimination.
+/// The least memory, and the divisor of the limit, for what only makes the solvers quicker, such as elimination.
+/// Without it a small, thin graph can take minutes.
+pub(super) const LEAST_OPTIONAL_MEMORY: u64 = 16 << 20;
 pub(super) const OPTIONAL_MEMORY_DIVISOR: u64 = 4;
 
 /// A part of a model with choices is solved for at most this many steps for each transition, some

@@ -40,7 +40,8 @@ impl OnAbstraction {
                 abstraction_name(mdp.abstraction)
             )));
         }
-        let numerical = Numerical::new(&Arc::new(mdp.network.clone()), *optimum, &mdp.objective);
+        let numerical = Numerical::new(&Arc::new(mdp.network.clone()), *optimum, &mdp.objective)
+            .at_least(crate::range::value_range(network, objective).lower.min(0.0));
         Ok(Self { measure, mdp, numerical, timelocks: None })
     }
 }
