@@ -192,7 +192,7 @@ impl<'a> Selection<'a> {
         tilts.dedup();
         let is_split = self.try_in_turn(&splittings, SPLITTING_TRIAL, 0.08)?;
         self.try_in_turn(&tilts, TILT_TRIAL, 0.25)?;
-        if !is_split && !self.pilots.iter().any(Pilot::is_convincing) {
+        if !is_split && !self.is_trimmed && !self.pilots.iter().any(Pilot::is_convincing) {
             self.try_in_turn(&splittings, LONGER_SPLITTING_TRIAL, 0.1)?;
         }
         let best = Pilot::best(&self.pilots);
@@ -295,7 +295,7 @@ impl<'a> Selection<'a> {
             return Ok(None);
         }
         if matches!(candidate, Candidate::Tilt(_)) {
-            // Its share of the time for pilots may have ended its search.
+            // Its search for blind spots may have been put off or cut short.
             self.prepare(candidate, TILT_TRIAL[0], 0.5)?;
         }
         let mut audit = Audit::default();

@@ -37,6 +37,8 @@ const BATCHES: Range<u64> = 1..48;
 /// A search for what a mixture misses gets half the steps that the first tilt took, and at least
 /// these, which are about ten rounds of a small model.
 const LEAST_SEARCH_STEPS: u64 = 1 << 21;
+/// With fewer steps than these, the searches would take more than the first tilt was allowed.
+const LEAST_AUDITED_STEPS: u64 = 8 * LEAST_SEARCH_STEPS;
 /// The steps of going on from general factors to ones for each state, and of each pilot for that.
 const REFINING_STEPS: u64 = 1 << 22;
 /// Among more states than this, runs visit each too seldom to improve on the general factors.
@@ -111,14 +113,22 @@ impl CrossEntropy {
         Ok(Self { model, kind, may_refine, given, schedule, learnt, sample })
     }
 
+    /// Goes on from the first tilt of an earlier call, if there was one.
     fn learn(&self, estimation: &Estimation, limit: u64) -> Result<Learnt, Failure> {
         let (model, schedule) = (&*self.model, self.schedule);
         let mut learner = Learner::new(model, estimation.clone(), limit)?;
         if schedule.rounds.is_none() {
             learner.estimation = estimation.clone().with_time_share(FIRST_TILT_TIME);
         }
-        let first = match self.given.first() {
-            Some(factors) => Some(factors.clone()),
+        let first = match self
+            .learnt
+            .mixture
+            .tilts
+            .first()
+            .filter(|_| schedule.rounds.is_none())
+            .or(self.given.first())
+        {
+            Some(factors) => Some(Factors::new(factors.general.clone())),
             None => learner.first_factors(Target::Goal, None, BATCHES)?,
         };
         let Some(first) = first else {
@@ -135,10 +145,12 @@ impl CrossEntropy {
             mixture = Mixture::single(factors);
         }
         let search_steps = (learner.steps.min(limit) / 2).max(LEAST_SEARCH_STEPS);
-        self.audit(
-            learner,
-            Learnt { mixture, rounds, is_settled, search_steps, limit, ..<_>::default() },
-        )
+        let learnt = Learnt { mixture, rounds, is_settled, search_steps, limit, ..<_>::default() };
+        // Such factors are seldom used as they are. If so, the next call makes the search.
+        if !is_settled && schedule.rounds.is_none() && limit < LEAST_AUDITED_STEPS {
+            return Ok(Learnt { cap: learner.cap, steps: learner.steps, ..learnt });
+        }
+        self.audit(learner, learnt)
     }
 
     /// Searches for what the mixture misses. Factors that are to be used as given get no company.
@@ -219,7 +231,7 @@ impl RareEstimator for CrossEntropy {
         self.sample = Sample::default();
         self.learnt = match executor.recall("tilts") {
             Some(learnt) => learnt,
-            // Time cut the search short.
+            // Only the search is missing.
             None if has_first_tilt => {
                 let learner = Learner::new(
                     &self.model,

@@ -96,7 +96,11 @@ impl Solver<'_, '_> {
             }
             _ => Gains::Nothing,
         };
-        let values = states().map(|state| self.last_value(state, open)).collect();
+        let values: Vec<f64> = states().map(|state| self.last_value(state, open)).collect();
+        let earns = gains == Gains::Reward || matches!(measure, Measure::LongRun(_));
+        if !earns && values.iter().all(|&value| value == 0.0) {
+            return Ok(ChangeOfMeasure { value: 0.0, approach: None, cycles: None });
+        }
         let mut system = System::new(states().map(is_end).collect(), values, gains);
         if let Some(time) = horizon(measure).map_err(Obstacle::Refusal)? {
             return self.within(system, time, open).ok_or(Obstacle::Unsolved);
