@@ -488,6 +488,14 @@ impl Code {
     }
 
     pub fn sample(&mut self, distribution: Distribution, arguments: &[Val]) -> Val {
+        // The same bits as the routine gives, without its call.
+        if let (Distribution::Exponential, &[Val::Real(rate)]) = (distribution, arguments)
+            && rate > 0.0
+            && rate.is_finite()
+        {
+            let unit = self.exponential();
+            return self.divide(unit, Val::Real(rate));
+        }
         let arguments = arguments.iter().map(|&argument| self.real_register(argument)).collect();
         self.define_real(|to| Instruction::Sample(to, distribution, arguments))
     }

@@ -65,14 +65,17 @@ impl Pilot {
     ) -> (Self, Probing) {
         let make = |probing| Self::make(runner, probing, seed, initial, stop);
         let wary = make(Probing::Wary);
-        let mut probing = if wary.was_caught { Probing::Early } else { Probing::Wary };
+        let mut probing = Probing::Wary;
         if (wary.was_caught || wary.was_cut) && wary.cost_of_a_run() > Probing::Early.first() {
-            let eager = make(Probing::Eager);
+            let (early, eager) = (make(Probing::Early).cost_of_a_run(), make(Probing::Eager));
             if eager.was_caught
                 && !eager.was_cut
-                && 2 * eager.cost_of_a_run() < make(Probing::Early).cost_of_a_run()
+                && 2 * eager.cost_of_a_run() < early.min(wary.cost_of_a_run())
             {
                 probing = Probing::Eager;
+            } else if wary.was_caught && early < wary.cost_of_a_run() {
+                // Runs that the compiled code finds stalled need no early looks.
+                probing = Probing::Early;
             }
         }
         (wary, probing)

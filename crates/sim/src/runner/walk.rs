@@ -71,14 +71,14 @@ fn step<const TIMED: bool, const REWARDS: bool>(
         return false;
     }
     if TIMED {
-        let stay = node.sojourn * if mean { 1.0 } else { lane.generator.exponential() };
-        if lane.time + stay > deadline {
+        let sojourn = node.sojourn * if mean { 1.0 } else { lane.generator.exponential() };
+        if lane.time + sojourn > deadline {
             lane.due = EXPIRED;
             return false;
         }
-        lane.time += stay;
+        lane.time += sojourn;
         if REWARDS {
-            lane.reward += node.value * stay;
+            lane.reward += node.value * sojourn;
         }
     }
     let point = u128::from(lane.generator.next_u64()) * u128::from(node.columns);
@@ -93,7 +93,7 @@ fn step<const TIMED: bool, const REWARDS: bool>(
     true
 }
 
-/// The `due` of a run whose deadline falls into its stay.
+/// The `due` of a run whose deadline falls into its sojourn.
 const EXPIRED: u64 = 0;
 
 impl Walk<'_> {
