@@ -29,6 +29,17 @@ impl Planner {
         self.risk(product, valuation.to_vec(), depth).1
     }
 
+    /// Whether decisions in these valuations list at most a quarter of the most on average. Runs
+    /// would be too slow otherwise, and see less far than `depth` says.
+    pub fn is_affordable(product: &Product, valuations: &[Vec<u64>], depth: u8) -> bool {
+        let (mut planner, mut listed) = (Self::new(product), 0);
+        for valuation in valuations {
+            planner.choose(product, valuation, depth);
+            listed += MOST_SUCCESSORS - planner.room;
+        }
+        4 * listed <= MOST_SUCCESSORS * valuations.len() && !valuations.is_empty()
+    }
+
     /// That probability, and that choice. A fault is left for a run to meet.
     fn risk(&mut self, product: &Product, valuation: Vec<u64>, depth: u8) -> (f64, u64) {
         let (objective, key) = (product.objective(), (depth, valuation));

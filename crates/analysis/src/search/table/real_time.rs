@@ -13,6 +13,7 @@ use jasmc_sim::{Product, StateSpace};
 use rand::RngExt;
 
 use super::decisions::{Decisions, draw_by_edges, edge_weights, weighted_pick};
+use super::planner::Planner;
 use crate::initial::Valuation;
 use crate::random::{Generator, generator};
 
@@ -35,6 +36,8 @@ const FADING_LENGTHS: f64 = 5.0;
 /// Real runs leave such a table where a counter does matter, such as near its end. They then plan
 /// so many steps ahead, which is a few moves of each automaton.
 const PLANNING_DEPTH: u8 = 20;
+/// The states in which the cost of that is tried out, in a few milliseconds.
+const PLANNING_SAMPLE: usize = 16;
 /// A choice must be better by this much, relatively, so that rounding changes none.
 const BETTER: f64 = 1e-9;
 /// The operations that it takes to follow a transition, and to list and store one.
@@ -141,14 +144,23 @@ impl RealTime {
         };
         let mut decisions = Decisions::new(&self.product, &self.counters, self.original.explorer());
         decisions.log_weights = Some(Arc::clone(&guidance.log_weights));
-        decisions.planning =
-            (!self.frontier.is_nan()).then(|| (Arc::clone(&self.original), PLANNING_DEPTH));
+        decisions.planning = self.can_plan().then(|| (Arc::clone(&self.original), PLANNING_DEPTH));
         decisions.fill((&self.product, &self.space), &self.roots, |state, entries| {
             let pick = self.picks.get(state as usize).filter(|&&pick| pick != NO_CHOICE);
             let useful = pick.filter(|_| !is_hopeless(self.values[state as usize]));
             entries.extend(useful.map(|&pick| (0, pick)));
             pick.is_some()
         })
+    }
+
+    /// Whether planning suits the objective, and is quick enough in a sample of the states.
+    fn can_plan(&self) -> bool {
+        let sample =
+            self.visited.iter().step_by(self.visited.len().div_ceil(PLANNING_SAMPLE).max(1));
+        let valuation = |&state: &State| self.product.valuation(self.space.states().get(state));
+        let valuations: Vec<Valuation> = sample.map(valuation).collect();
+        !self.frontier.is_nan()
+            && Planner::is_affordable(&self.original, &valuations, PLANNING_DEPTH)
     }
 
     /// Makes runs, and between them updates all visited states for a fraction of the work.

@@ -65,12 +65,17 @@ const SURVIVES: &str = "maze.jani --formula 'Pmin<=0.05 [F dead=1]'";
 #[test]
 fn a_table_that_ignores_a_counter_serves_all_its_values() {
     let folder = folder();
-    maze(&folder, (211, 400), scrambled(), false);
-    let found = result(&folder, &format!("{SURVIVES} --lss Table --memory 1M --save-scheduler t"));
-    assert_eq!(found["verdict"], "true", "{found:#}");
-    assert!(!folder.read("t").contains("\"round\""));
-    let again = result(&folder, &format!("{SURVIVES} --scheduler t"));
-    assert_eq!((&again["interval"], &again["steps"]), (&found["interval"], &found["steps"]));
+    // Among many places, planning ahead would take too long.
+    for (places, memory, plans) in [(211, "1M", false), (2, "32K", true)] {
+        maze(&folder, (places, 400), scrambled(), false);
+        let flags = format!("--lss Table --memory {memory} --save-scheduler t -Y");
+        let found = result(&folder, &format!("{SURVIVES} {flags}"));
+        assert_eq!(found["verdict"], "true", "{found:#}");
+        let has = |word| folder.read("t").contains(word);
+        assert_eq!((has("\"round\""), has("planning")), (false, plans));
+        let again = result(&folder, &format!("{SURVIVES} --scheduler t"));
+        assert_eq!((&again["interval"], &again["steps"]), (&found["interval"], &found["steps"]));
+    }
 }
 
 #[test]
