@@ -54,7 +54,7 @@ impl Known {
         outcome.estimate = (!self.estimate.is_nan()).then(|| interval.clamp(self.estimate));
         outcome.interval = outcome.estimate.map(|_| interval);
         outcome.optimum = optimum;
-        outcome.optimum_bounds = optimum.map(|_| self.proven);
+        outcome.optimum_bounds = outcome.interval.and(optimum).map(|_| self.proven);
     }
 }
 

@@ -218,7 +218,7 @@ impl Filtering<'_, '_> {
         let mut outcome = self.at_best_state(optimum, estimation)?;
         let range = outcome.quantity.range();
         let in_state = outcome.optimum_bounds.or(outcome.interval).unwrap_or(range);
-        outcome.optimum_bounds = Some(in_state.opened(Some(optimum), range));
+        outcome.optimum_bounds = outcome.interval.map(|_| in_state.opened(Some(optimum), range));
         let (side, beyond) = match optimum {
             Optimum::Max => ("below", "greater"),
             Optimum::Min => ("above", "smaller"),
