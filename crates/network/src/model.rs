@@ -208,6 +208,8 @@ pub struct Network {
     /// For a model in the PRISM language, the line of each edge by instance and [`Edge::number`].
     /// Otherwise it is empty.
     pub edge_lines: Vec<Vec<usize>>,
+    /// Whether its language calls an automaton a process, not a module.
+    pub has_processes: bool,
     /// Whether an untimed model goes on taking steps in a deadlock, as in PRISM, so that a reward
     /// on leaving the state is earned again and again.
     pub loops_in_deadlocks: bool,

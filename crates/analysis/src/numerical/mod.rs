@@ -15,6 +15,7 @@ use jasmc_network::{Network, Objective, Optimum};
 
 use self::refinement::{Refinement, Subject};
 use self::tuning::{FINEST_PRECISION, LEAST_OPTIONAL_MEMORY, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
+pub(crate) use self::report::{NUMERICAL, middle};
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start, Threshold};
 use crate::initial::{MOST_LISTED, Valuation};
 use crate::interval::mirrored;

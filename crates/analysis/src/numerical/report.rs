@@ -9,10 +9,10 @@ use crate::outcome::{Datum, Outcome, Quantity, Status};
 use crate::{Guarantee, Interval};
 
 /// The method's name in reports.
-const NUMERICAL: &str = "numerical";
+pub(crate) const NUMERICAL: &str = "numerical";
 
 /// The middle of an interval, or its finite end.
-pub(super) fn middle(Interval { lower, upper }: Interval) -> f64 {
+pub(crate) fn middle(Interval { lower, upper }: Interval) -> f64 {
     match (lower.is_finite(), upper.is_finite()) {
         (true, true) => lower + (upper / 2.0 - lower / 2.0),
         (true, false) => lower,

@@ -186,7 +186,14 @@ impl<'a> Call<'_, 'a> {
         let result = self.result();
         // Runs that are under way have no claim to an answer: their rule has not stopped them.
         let is_final = result.status == Status::Done || result.runs == 0;
-        is_final && result.guarantee == Guarantee::Sound && self.is_answer(&result)
+        let is_sound = result.guarantee == Guarantee::Sound && (result.runs == 0 || !self.may_be_undefined());
+        is_final && is_sound && self.is_answer(&result)
+    }
+
+    /// Whether runs have found an infinite value, where others could have the opposite one.
+    fn may_be_undefined(&self) -> bool {
+        let estimate = self.runs.outcome.as_ref().and_then(|it| it.estimate);
+        estimate.is_some_and(f64::is_infinite) && self.turns.range == Interval::ALL
     }
 
     fn is_spent(&self) -> bool {
@@ -260,7 +267,7 @@ impl<'a> Call<'_, 'a> {
             None if self.estimation.settings.relative && runs.estimate == Some(0.0) => {
                 share.max(self.runs.work / LAGGING_SHARE)
             }
-            _ if self.turns.may_be_infinite && is_uncertain => share,
+            _ if self.turns.may_be_infinite && is_uncertain || self.may_be_undefined() => share,
             _ => 0,
         }
     }
@@ -313,6 +320,7 @@ impl<'a> Call<'_, 'a> {
             estimation = estimation.with_time_share(TIME_OF_A_TURN);
         }
         let is_optional = role != Role::Runs && self.turns.runs.is_some();
+        let may_be_undefined = self.may_be_undefined();
         let (method, progress) = match role {
             Role::Runs => (&mut self.turns.runs, &mut self.runs),
             Role::States => (&mut self.turns.states, &mut self.states),
@@ -322,6 +330,7 @@ impl<'a> Call<'_, 'a> {
         let outcome = match method.estimate(&estimation) {
             Ok(outcome) => outcome,
             Err(failure) if !is_optional => return Err(failure),
+            Err(failure @ Failure::Fault { .. }) if may_be_undefined => return Err(failure),
             Err(failure) => {
                 (progress.is_over, progress.outcome) = (true, None);
                 if let Failure::Fault { message, .. } = failure {

@@ -4,6 +4,7 @@ mod analyses;
 mod blind_spots;
 mod calls;
 mod checkpoints;
+mod default;
 mod files;
 mod info;
 mod input;

@@ -192,7 +192,7 @@ fn a_member_may_leave_its_range_but_a_variable_may_not() {
     let model =
         "datatype d = { int(0..1) n }; d record; int(0..1) x; property P = Pmin(<> record.n == 2);";
     solves(&format!("{model} {{= record.n = 2 =}}"), &[1.0]);
-    refuses(&format!("{model} {{= x = 2 =}}"), &["\"x\"", "0..1"]);
+    refuses(&format!("{model} {{= x = 2 =}}"), &["process \"main\"", "\"x\"", "0..1"]);
 }
 
 #[test]

@@ -66,9 +66,11 @@ pub struct Abstracted {
     pub objective: Objective,
     /// How time is cut up.
     pub abstraction: Abstraction,
-    /// Whether no scheduler of the automaton does better than the MDP's best.
+    /// Whether no scheduler of the automaton does better than the MDP's best, apart from those
+    /// that [`Self::punishes_stalling`] takes for stalling.
     pub keeps_optimum: bool,
-    /// Whether a run in which time stops counts as reaching the goal.
+    /// Whether a run in which time stops, or which makes many steps in no time, counts as reaching
+    /// the goal.
     pub punishes_stalling: bool,
     /// The clocks, which start in their initial values.
     clocks: Vec<VarId>,
@@ -96,12 +98,35 @@ impl Abstracted {
         delays: Delays,
         waits: Waits,
     ) -> Result<Self, Unsupported> {
+        Self::build(network, (optimum, objective), abstraction, (delays, waits), false)
+    }
+
+    /// The same as [`Self::new`], but a scheduler may stop time and gain by it. So the MDP has every
+    /// scheduler of the automaton, however many steps it makes in no time, and perhaps more.
+    pub fn allowing_stalls(
+        network: &Network,
+        optimum: Optimum,
+        objective: &Objective,
+        abstraction: Abstraction,
+        delays: Delays,
+    ) -> Result<Self, Unsupported> {
+        Self::build(network, (optimum, objective), Some(abstraction), (delays, Waits::Stepwise), true)
+    }
+
+    fn build(
+        network: &Network,
+        (optimum, objective): (Optimum, &Objective),
+        abstraction: Option<Abstraction>,
+        (delays, waits): (Delays, Waits),
+        allows_stalls: bool,
+    ) -> Result<Self, Unsupported> {
         if delays == Delays::Alap {
             return Err(refusal("-S ALAP is given"));
         }
         let mut network = network.clone();
         require_timed_automaton(&mut network)?;
         let mut question = Question::new(&mut network, optimum, objective)?;
+        question.punishes_stalling &= !allows_stalls;
         if !question.sees_steps {
             drop_idle_edges(&mut network);
         }
@@ -123,7 +148,8 @@ impl Abstracted {
         let sees_every_window = watches.len().saturating_mul(guards) <= MOST_COPIED;
         let has_steps = abstraction != Abstraction::Zones;
         let is_whole = has_steps && waits == Waits::Whole && delays == Delays::Chosen;
-        let keeps_optimum = sees_every_window && has_steps && !is_whole;
+        let is_coarse = abstraction == Abstraction::Digital && (question.sees_fractions || question.is_strict);
+        let keeps_optimum = sees_every_window && has_steps && !is_whole && !is_coarse;
         let punishes_stalling = question.punishes_stalling;
         let waiting = wait::Waiting {
             dynamics: &dynamics,

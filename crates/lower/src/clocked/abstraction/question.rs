@@ -30,6 +30,8 @@ pub(super) struct Question {
     pub sees_steps: bool,
     /// Whether a time bound is exclusive.
     pub is_strict: bool,
+    /// Whether it can matter that something happens strictly between two whole units of time.
+    pub sees_fractions: bool,
     /// The time is at a lower bound that is exclusive.
     pub opens: Option<Expr>,
 }
@@ -56,6 +58,7 @@ impl Question {
             measures_time: false,
             sees_steps: !locks.is_empty(),
             is_strict: false,
+            sees_fractions: matches!(objective, Objective::Instantaneous(_, Stop::Instants(_))),
             opens: None,
         };
         this.objective = match objective {
@@ -132,6 +135,8 @@ impl Question {
                 right = arena.binary(Binary::And, late, right);
                 self.opens = lower.exclusive.then(|| arena.binary(Binary::Equal, time, start));
                 self.is_strict |= lower.exclusive;
+                // To avoid a closed window is a strict constraint on both of its sides.
+                self.sees_fractions |= lower.value > 0.0;
             }
         }
         let avoids = (optimum == Optimum::Min) != negated;
