@@ -5,7 +5,7 @@ use std::fmt;
 use jasmc_network::Value;
 
 use crate::time::{DecimalMark, number};
-use crate::{Map, Set};
+use crate::{Map, Set, composed};
 
 /// Every whole number below this is a double of its own.
 const EXACT: f64 = (1u64 << 53) as f64;
@@ -34,7 +34,7 @@ impl Label {
         match number(cell, mark).filter(|value| value.abs() < EXACT) {
             Some(value) if value.fract() == 0.0 => Self::Whole(value as i64),
             Some(value) => Self::Fraction(value.to_bits()),
-            None => Self::Text(cell.into()),
+            None => Self::Text(composed(cell).into()),
         }
     }
 

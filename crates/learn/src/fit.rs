@@ -3,7 +3,7 @@
 use jasmc_network::{printable, quoted};
 use statrs::function::gamma::{gamma_lr, gamma_ur};
 
-use crate::stays::Stays;
+use crate::sojourns::Sojourns;
 use crate::tally::{Counts, Tally};
 use crate::{Column, Error, Label, Map, listed};
 
@@ -14,7 +14,7 @@ const FEW: u64 = 10;
 pub struct State {
     /// For each column, the number of its value.
     pub(crate) values: Box<[u32]>,
-    stays: Stays,
+    sojourns: Sojourns,
     /// The runs that began in it.
     pub starts: u64,
     /// The transitions that left it.
@@ -24,7 +24,7 @@ pub struct State {
 impl State {
     /// The time that all runs spent in it.
     pub fn time(&self) -> f64 {
-        self.stays.time()
+        self.sojourns.time()
     }
 }
 
@@ -74,13 +74,14 @@ impl Fit {
         confidence: f64,
         in_seconds: bool,
     ) -> Result<Self, Error> {
-        let time: f64 = tally.states.values().map(|visits| visits.stays.time()).sum();
+        let time: f64 = tally.states.values().map(|visits| visits.sojourns.time()).sum();
         if time == 0.0 {
             return Err(Error::Traces("no time passes in any run".into()));
         }
         // A state that is left, but has no time, would have an infinite rate.
         let instantaneous = tally.states.iter().find_map(|(values, visits)| {
-            (visits.stays.exits > 0 && visits.stays.time() == 0.0).then(|| show(&columns, values))
+            (visits.sojourns.exits > 0 && visits.sojourns.time() == 0.0)
+                .then(|| show(&columns, values))
         });
         let count =
             |counts: Counts| instantaneous.as_ref().map_or(counts.direct, |_| counts.settled);
@@ -96,7 +97,7 @@ impl Fit {
             positions.push(states.len());
             let starts = count(visits.starts);
             if entered || starts > 0 {
-                states.push(State { values, stays: visits.stays, starts, exits: 0 });
+                states.push(State { values, sojourns: visits.sojourns, starts, exits: 0 });
             }
         }
         let (mut rates, mut means) = (Vec::new(), Map::default());
@@ -134,7 +135,8 @@ impl Fit {
             let (name, value) = pair
                 .split_once('=')
                 .ok_or_else(|| wrong("must be written like \"floor=1, door=closed\"".into()))?;
-            let column = self.columns.iter().position(|column| column.name == name.trim());
+            let column =
+                self.columns.iter().position(|column| column.name == crate::composed(name.trim()));
             let column = column.ok_or_else(|| wrong(format!("has no column {}", quoted(name))))?;
             let label = Label::read(value.trim(), false);
             wanted.push((column, self.columns[column].labels.get_index_of(&label)));
@@ -194,12 +196,12 @@ impl Fit {
         };
         about(&|state| state.exits == 0, "no run left {}, so the model stays there for ever");
         about(
-            &|state| state.stays.misfit().is_some_and(|score| score > 0.0),
-            "the stays in {} are too regular to be exponential, so answers about time can be far off",
+            &|state| state.sojourns.misfit().is_some_and(|score| score > 0.0),
+            "the sojourn times in {} are too regular to be exponential, so answers about time can be far off",
         );
         about(
-            &|state| state.stays.misfit().is_some_and(|score| score < 0.0),
-            "the stays in {} vary too much to be exponential, so the state may lack a column",
+            &|state| state.sojourns.misfit().is_some_and(|score| score < 0.0),
+            "the sojourn times in {} vary too much to be exponential, so the state may lack a column",
         );
         let rough = self.rates.iter().filter(|rate| rate.count < FEW).count();
         if rough > 0 {

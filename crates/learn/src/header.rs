@@ -4,7 +4,7 @@ use jasmc_network::quoted;
 
 use crate::limits::MAX_CELL_BYTES;
 use crate::rows::Splitter;
-use crate::{Error, Settings, listed};
+use crate::{Error, Settings, composed, listed};
 
 const SEPARATORS: &[u8] = b",;\t| ";
 /// The header is among this many lines that are not empty.
@@ -36,7 +36,7 @@ impl Line<'_> {
         let mut cells = Vec::new();
         let text = format!("{}\n", self.text.trim_start_matches('#'));
         let split = Splitter::new(separator, self.number).feed(&text, |row| {
-            cells = row.cells.iter().map(|&cell| cell.to_owned()).collect();
+            cells = row.cells.iter().map(|cell| composed(cell).into_owned()).collect();
             Ok(())
         });
         split.map_or(Vec::new(), |()| cells)
@@ -59,6 +59,8 @@ fn lines(text: &str) -> Vec<Line<'_>> {
 /// The position of the column that the user named, or else of one with a usual name. Case, and a
 /// unit in brackets, count only to tell columns apart.
 fn position(names: &[String], given: Option<&str>, usual: &[&str]) -> Option<usize> {
+    let given = given.map(composed);
+    let given = given.as_deref();
     let exact = given.and_then(|given| names.iter().position(|name| name == given));
     let bare = |name: &str| name.split(['(', '[']).next().unwrap_or(name).trim().to_lowercase();
     let loosely = |wanted: &&str| {
@@ -66,6 +68,33 @@ fn position(names: &[String], given: Option<&str>, usual: &[&str]) -> Option<usi
         names.iter().position(|name| name.to_lowercase() == wanted || bare(name) == wanted)
     };
     exact.or_else(|| given.as_ref().map_or(usual, std::slice::from_ref).iter().find_map(loosely))
+}
+
+/// Whether a cell in the column of times names their unit or their form, like `[s]` or `hh:mm:ss`.
+pub(crate) fn is_unit(cell: &str) -> bool {
+    const UNITS: &[&str] = &[
+        "ns",
+        "us",
+        "µs",
+        "μs",
+        "sec",
+        "msec",
+        "second",
+        "millisecond",
+        "microsecond",
+        "min",
+        "minute",
+        "hr",
+        "hour",
+        "day",
+        "week",
+        "year",
+        "utc",
+    ];
+    let word = cell.trim_matches(['[', ']', '(', ')', ' ']).to_lowercase();
+    let is_form =
+        word.contains(char::is_alphabetic) && word.chars().all(|it| "ymdhsft:./-, ".contains(it));
+    is_form || UNITS.iter().any(|unit| word == *unit || word.strip_suffix('s') == Some(unit))
 }
 
 impl Header {
@@ -98,12 +127,14 @@ impl Header {
         unconfirmed.ok_or_else(|| not_found(&lines, settings))?.with_roles(settings)
     }
 
-    /// A title can hold the word "time" too, but has no time below it.
+    /// A title can hold the word "time" too, but has neither a time nor a unit below it.
     fn is_followed_by(&self, line: &Line) -> bool {
         let is_number = |cell: &String| {
             cell.trim_start_matches(['-', '+', '.', ',']).starts_with(|c: char| c.is_ascii_digit())
         };
-        line.cells(self.separator).get(self.time).is_some_and(is_number)
+        line.cells(self.separator)
+            .get(self.time)
+            .is_some_and(|cell| is_number(cell) || is_unit(cell))
     }
 
     fn with_roles(mut self, settings: &Settings) -> Result<Self, Error> {

@@ -5,32 +5,15 @@ use std::io::Read;
 use jasmc_network::quoted;
 
 use crate::decode::Text;
-use crate::header::Header;
+use crate::header::{Header, is_unit};
 use crate::limits::{MAX_CELL_BYTES, MAX_VALUES};
 use crate::rows::{Row, Splitter};
 use crate::tally::Tally;
 use crate::time::Times;
-use crate::{Column, DecimalMark, Encoding, Error, Fit, listed};
+use crate::{Column, DecimalMark, Error, Fit, Settings, composed, listed};
 
 /// What spreadsheets and loggers write where they have no value.
 const NO_VALUE: &[&str] = &["#N/A", "#NULL!", "#REF!", "#VALUE!", "#DIV/0!", "NaN"];
-
-/// How to read traces. `None` leaves a matter to the file.
-#[derive(Clone, Debug, Default)]
-pub struct Settings {
-    /// The name of the column with the time.
-    pub time_column: Option<String>,
-    /// The name of the column that tells runs apart.
-    pub run_column: Option<String>,
-    /// The columns that make the state. If there are none, all others with a name do.
-    pub columns: Vec<String>,
-    /// The ASCII character between cells.
-    pub separator: Option<u8>,
-    /// The decimal mark of the times.
-    pub decimal_mark: Option<DecimalMark>,
-    /// The encoding of a file without a byte order mark.
-    pub encoding: Option<Encoding>,
-}
 
 /// Takes in traces. After an error it is of no further use.
 pub struct Learner {
@@ -45,6 +28,8 @@ pub struct Learner {
 struct Table {
     header: Header,
     times: Times,
+    /// Whether the first row under the header has been read, which may hold units.
+    has_begun: bool,
     /// Whether a comma in a value is a decimal mark.
     comma: bool,
     /// The state of the current row.
@@ -72,6 +57,7 @@ impl Learner {
         chunk.drain(..header.offset);
         let mut splitter = Splitter::new(header.separator, header.line);
         let (mut table, rows) = (self.open(header)?, self.tally.rows);
+        table.look_ahead(&chunk);
         loop {
             splitter.feed(&chunk, |row| {
                 self.add(&mut table, row).map_err(|cause| Error::in_row(row.number, cause))
@@ -115,8 +101,9 @@ impl Learner {
         })?;
         let mark = self.settings.decimal_mark;
         Ok(Table {
-            times: Times::new(mark),
+            times: Times::new(mark, self.settings.date_order),
             comma: mark.map_or(header.separator != b',', |mark| mark == DecimalMark::Comma),
+            has_begun: false,
             state: Vec::new(),
             unnamed: (0..header.names.len()).filter(|&at| header.names[at].is_empty()).collect(),
             warnings: Vec::new(),
@@ -126,8 +113,12 @@ impl Learner {
 
     fn add(&mut self, table: &mut Table, row: &Row) -> Result<(), String> {
         let header = &table.header;
-        let repeats_header = row.cells.iter().eq(&header.names);
+        let repeats_header = row.cells.len() == header.names.len()
+            && row.cells.iter().zip(&header.names).all(|(cell, name)| composed(cell) == *name);
         if row.number == header.line || repeats_header || table.is_comment(row) {
+            return Ok(());
+        }
+        if !std::mem::replace(&mut table.has_begun, true) && is_unit(row.cell(header.time)) {
             return Ok(());
         }
         table.check_unused_cells(row)?;
@@ -147,11 +138,23 @@ impl Learner {
                 }
             });
         }
-        self.tally.add(run, time, &table.state, row.number)
+        self.tally.add(&composed(run), time, &table.state, row.number)
     }
 }
 
 impl Table {
+    /// Lets the dates in the start of the file tell their order, before any is read.
+    fn look_ahead(&mut self, text: &str) {
+        // A fault in these rows is reported when they are read.
+        let _ = Splitter::new(self.header.separator, self.header.line).feed(text, |row| {
+            let cell = row.cell(self.header.time);
+            if self.times.dates.is_in_doubt() && cell.matches(['/', '-']).count() >= 2 {
+                self.times.dates.narrow(cell);
+            }
+            Ok(())
+        });
+    }
+
     /// A value can start with `#` too, but then its row is complete and has a time.
     fn is_comment(&self, row: &Row) -> bool {
         let starts_like_a_number = |c: char| c.is_ascii_digit() || "+-.,".contains(c);

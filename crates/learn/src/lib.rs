@@ -7,6 +7,7 @@
 //! transition. Its [`Fit`] has the rates, and writes the chain as JANI.
 
 mod column;
+mod date;
 mod decode;
 mod fit;
 mod header;
@@ -14,14 +15,17 @@ mod jani;
 mod learner;
 pub mod limits;
 mod rows;
-mod stays;
+mod settings;
+mod sojourns;
 mod tally;
 mod time;
 
 pub use column::{Column, Label};
+pub use date::DateOrder;
 pub use decode::Encoding;
 pub use fit::{Fit, Rate, State};
-pub use learner::{Learner, Settings};
+pub use learner::Learner;
+pub use settings::Settings;
 pub use time::DecimalMark;
 
 /// Why there is no fit. It names the row, but not the file.
@@ -43,6 +47,12 @@ impl Error {
 
 type Map<K, V> = indexmap::IndexMap<K, V, rustc_hash::FxBuildHasher>;
 type Set<K> = indexmap::IndexSet<K, rustc_hash::FxBuildHasher>;
+
+/// The text with each accent joined to its letter, so that its two spellings are one.
+fn composed(text: &str) -> std::borrow::Cow<'_, str> {
+    use unicode_normalization::UnicodeNormalization;
+    if text.is_ascii() { text.into() } else { text.nfc().collect() }
+}
 
 /// The first few of some texts, for a message.
 fn listed(texts: impl IntoIterator<Item = String>) -> String {

@@ -2,7 +2,7 @@
 
 use crate::Map;
 use crate::limits::{MAX_MIXED_RUNS, MAX_STATE_CELLS, MAX_STATES, MAX_TRANSITIONS};
-use crate::stays::Stays;
+use crate::sojourns::Sojourns;
 use crate::time::Instant;
 
 /// While no run has gone on after another's rows, runs are ended whenever this many are open.
@@ -21,7 +21,7 @@ pub(crate) struct Counts {
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Visits {
-    pub stays: Stays,
+    pub sojourns: Sojourns,
     pub starts: Counts,
 }
 
@@ -66,13 +66,13 @@ impl Tally {
         if state == run.state {
             return Ok(());
         }
-        let (left, settled, stay) = (run.state, run.settled, time.since(run.entered));
+        let (left, settled, sojourn) = (run.state, run.settled, time.since(run.entered));
         (run.state, run.entered) = (state, time);
-        if stay > 0.0 {
+        if sojourn > 0.0 {
             run.settled = Some(left);
             self.settle(settled, left);
         }
-        self.states[left as usize].stays.add(stay, true);
+        self.states[left as usize].sojourns.add(sojourn, true);
         self.transitions.entry((left, state)).or_default().direct += 1;
         self.check_size(self.transitions.len(), MAX_TRANSITIONS, "transitions")
     }
@@ -123,7 +123,7 @@ impl Tally {
 
     fn end(&mut self, run: &Run) {
         self.settle(run.settled, run.state);
-        self.states[run.state as usize].stays.add(run.time.since(run.entered), false);
+        self.states[run.state as usize].sojourns.add(run.time.since(run.entered), false);
     }
 
     fn settle(&mut self, from: Option<u32>, to: u32) {

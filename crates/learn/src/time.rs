@@ -1,6 +1,8 @@
-//! The cells of the time column: numbers, durations like `1:02:03.5`, or dates as in ISO 8601.
+//! The cells of the time column: numbers, durations like `1:02:03.5`, or dates with a time of day.
 
 use jasmc_network::quoted;
+
+use crate::date::{DateOrder, Dates};
 
 /// What stands between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +44,7 @@ enum Notation {
 
 /// Reads the times of one file, which must agree in their notation and their decimal mark.
 pub(crate) struct Times {
+    pub dates: Dates,
     notation: Option<Notation>,
     mark: Option<DecimalMark>,
     given: bool,
@@ -50,12 +53,20 @@ pub(crate) struct Times {
 }
 
 impl Times {
-    pub fn new(mark: Option<DecimalMark>) -> Self {
-        Self { notation: None, mark, given: mark.is_some(), doubt: None }
+    pub fn new(mark: Option<DecimalMark>, order: Option<DateOrder>) -> Self {
+        Self { dates: Dates::new(order), notation: None, mark, given: mark.is_some(), doubt: None }
     }
 
     pub fn read(&mut self, cell: &str, row: u64) -> Result<Instant, String> {
-        let (notation, instant) = match on_a_clock(cell) {
+        let date = match self.notation {
+            None | Some(Notation::Date { .. }) => self.dates.read(cell)?,
+            Some(_) => None,
+        };
+        let on_a_clock = match date {
+            Some((day, time)) => on_a_day(day, time),
+            None => duration(cell, true).map(|instant| (Notation::Duration, instant)),
+        };
+        let (notation, instant) = match on_a_clock {
             Some(found) => found,
             None => (Notation::Number, Instant { whole: 0.0, rest: self.number(cell, row)? }),
         };
@@ -85,8 +96,9 @@ impl Times {
     fn number(&mut self, cell: &str, row: u64) -> Result<f64, String> {
         let unreadable = || {
             format!(
-                "the time {} is neither a number nor written like 12:30:05.5 or \
-                 2024-01-31 12:30:05.5",
+                "the time {} is neither a number nor written like 12:30:05.5, \
+                 2024-01-31 12:30:05.5, 31.01.2024 12:30 or 31 Jan 2024, in the form of the earlier \
+                 rows",
                 quoted(cell)
             )
         };
@@ -145,17 +157,21 @@ fn natural(text: &str) -> Option<i64> {
     text.parse().ok().filter(|_| valid)
 }
 
-fn on_a_clock(cell: &str) -> Option<(Notation, Instant)> {
-    let Some(days) = cell.get(..10).and_then(days) else {
-        return Some((Notation::Duration, duration(cell, true)?));
-    };
-    let time = match &cell[10..] {
-        "" => "0:00",
-        rest => rest.strip_prefix(['T', ' '])?,
-    };
+/// The instant at `time`, like `8:00`, `8:00:05.5 PM` or `08:00+01:00`, on the day with this number.
+fn on_a_day(day: i64, time: &str) -> Option<(Notation, Instant)> {
+    let time = if time.is_empty() { "0:00" } else { time };
     let (time, zone) = time.split_at(time.find(['Z', 'U', '+', '-']).unwrap_or(time.len()));
+    let (time, half) = time.split_at(time.find(['A', 'P', 'a', 'p']).unwrap_or(time.len()));
     let Instant { whole, rest } = duration(time.trim(), false)?;
-    let whole = whole + (days * 86_400 - zone_seconds(zone)?) as f64;
+    const HALF_DAY: f64 = 43_200.0;
+    let is_of_twelve = (3600.0..HALF_DAY + 3600.0).contains(&whole);
+    let whole = match half.trim() {
+        "" => whole,
+        "AM" | "am" if is_of_twelve => whole % HALF_DAY,
+        "PM" | "pm" if is_of_twelve => whole % HALF_DAY + HALF_DAY,
+        _ => return None,
+    };
+    let whole = whole + (day * 86_400 - zone_seconds(zone)?) as f64;
     Some((Notation::Date { zoned: !zone.is_empty() }, Instant { whole, rest }))
 }
 
@@ -181,16 +197,4 @@ fn zone_seconds(zone: &str) -> Option<i64> {
     let (hours, minutes) = digits.split_at_checked(2)?;
     let minutes = if minutes.is_empty() { 0 } else { natural(minutes)? };
     Some((3600 * natural(hours)? + 60 * minutes) * if zone.starts_with('-') { -1 } else { 1 })
-}
-
-/// The number of a day `YYYY-MM-DD` in the Gregorian calendar.
-fn days(date: &str) -> Option<i64> {
-    let (year, rest) = date.split_once(['-', '/']).filter(|(year, _)| year.len() == 4)?;
-    let (month, day) = rest.split_once(['-', '/'])?;
-    let (year, month, day) = (natural(year)?, natural(month)?, natural(day)?);
-    let leap = i64::from(year % 4 == 0 && (year % 100 != 0 || year % 400 == 0));
-    let lengths = [31, 28 + leap, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
-    let (length, earlier) = lengths.get(..month as usize)?.split_last()?;
-    let years = 365 * year + (year + 3) / 4 - (year + 99) / 100 + (year + 399) / 400;
-    (1..=*length).contains(&day).then(|| years + earlier.iter().sum::<i64>() + day)
 }

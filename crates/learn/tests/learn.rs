@@ -1,6 +1,6 @@
 //! Tables as people save them, and the chains that follow from them.
 
-use jasmc_learn::{DecimalMark, Error, Fit, Learner, Settings};
+use jasmc_learn::{DateOrder, DecimalMark, Error, Fit, Learner, Settings};
 
 const LIFT: &str = "run,time,floor,door\n0,0,1,closed\n0,2.5,2,closed\n0,4,2,geöffnet\n\
                     0,5,2,geöffnet\n1,0,1,closed\n1,1.5,2,closed\n1,2,2,closed\n";
@@ -84,6 +84,12 @@ fn times_may_be_dates_durations_or_grouped_numbers() {
         ("2023-12-31 23:59:59.5", "2024-03-01 00:00:00", 60.0 * 86_400.0 + 0.5),
         ("2024-03-31T01:30:00+01:00", "2024-03-31T03:30:00+0200", 3600.0),
         ("1900-02-28", "1900-03-01", 86_400.0),
+        ("28.02.2024 08:00", "1.3.2024 08:00:30", 2.0 * 86_400.0 + 30.0),
+        ("28.02.24", "01.03.24", 2.0 * 86_400.0),
+        ("1 Mar 2024", "2 MARCH 2024 1:00", 90_000.0),
+        ("Mar 1, 2024 12:30 AM", "May 1, 2024, 12:30 PM", 61.5 * 86_400.0),
+        ("01/03/2024", "13/03/2024", 12.0 * 86_400.0),
+        ("01/03/2024", "01/13/2024 1:00 PM", 10.0 * 86_400.0 + 46_800.0),
         ("0:59:58,25", "25:00:00", 86_401.75),
         ("1 000", "1.002,5", 2.5),
         ("0.5", "1,000", 999.5),
@@ -98,6 +104,36 @@ fn times_may_be_dates_durations_or_grouped_numbers() {
         let settings = Settings { decimal_mark: Some(mark), ..Settings::default() };
         assert_eq!(learn_with(settings, ambiguous).unwrap().time(), time);
     }
+}
+
+#[test]
+fn an_ambiguous_date_needs_its_order() {
+    let text = "time,x\n01/01/2024,a\n01/02/2024,b\n";
+    assert_refused(text, "row 3: the date in \"01/02/2024\" may be 2024-02-01 or 2024-01-02");
+    for (order, days) in [(DateOrder::DayFirst, 31.0), (DateOrder::MonthFirst, 1.0)] {
+        let settings = Settings { date_order: Some(order), ..Settings::default() };
+        assert_eq!(learn_with(settings, text).unwrap().time(), days * 86_400.0);
+    }
+    assert_refused("time,x\n13/01/2024,a\n01/14/2024,b\n", "row 3: the time");
+    assert_refused("time,x\n30.02.2024,a\n", "row 2: the time");
+}
+
+#[test]
+fn a_row_of_units_is_passed_over() {
+    for units in ["s,-,-", "[ms],[1],[]", "(Hours),,", "dd.mm.yyyy hh:mm,floor,state"] {
+        let text = LIFT.replacen('\n', &format!("\n,{units}\n"), 1);
+        assert_eq!(rates(&learn(text)), rates(&learn(LIFT)), "{units}");
+    }
+    assert_refused("time,x\nsoon,a\n1,b\n", "row 2: the time");
+    assert_refused("time,x\n0,a\ns,b\n", "row 3: the time");
+}
+
+#[test]
+fn both_spellings_of_an_accent_are_one() {
+    let mixed = LIFT.replacen("ö", "o\u{308}", 1).replace("door", "tu\u{308}r");
+    let columns = vec!["floor".to_owned(), "tür".to_owned()];
+    let fit = learn_with(Settings { columns, ..Settings::default() }, mixed).unwrap();
+    assert_eq!(rates(&fit), rates(&learn(LIFT.replace("door", "tür"))));
 }
 
 #[test]
@@ -135,7 +171,7 @@ fn a_state_without_time_is_passed_over() {
     assert_eq!(rates(&fit), ["x=a -> x=b: 1 at 0.25", "x=b -> x=a: 1 at 0.5"]);
     assert_eq!((fit.states.len(), fit.show(fit.initial)), (2, "x=a".to_owned()));
     assert!(warns(&fit, "no time ever passes in (x=start)"));
-    // A coarse clock makes some stays 0, and those count.
+    // A coarse clock makes some sojourns 0, and those count.
     let coarse = learn("time,x\n0,a\n1,b\n1,a\n2,b\n3,b\n");
     assert_eq!(rates(&coarse), ["x=a -> x=b: 2 at 1", "x=b -> x=a: 1 at 1"]);
 }
@@ -155,13 +191,14 @@ fn more_runs_than_are_remembered_count_in_full_in_either_order() {
 }
 
 #[test]
-fn stays_that_are_not_exponential_are_pointed_out() {
+fn sojourns_that_are_not_exponential_are_pointed_out() {
     let (mut text, mut time) = ("time,x\n".to_owned(), 0.0);
     for index in 0..500 {
         let exponential = -((f64::from(index) + 0.5) / 500.0).ln();
-        for (state, stay) in [("fit", exponential), ("even", 1.0), ("wild", exponential.powi(2))] {
+        for (state, sojourn) in [("fit", exponential), ("even", 1.0), ("wild", exponential.powi(2))]
+        {
             text += &format!("{time},{state}\n");
-            time += stay;
+            time += sojourn;
         }
     }
     let warnings = learn(text).warnings();

@@ -12,7 +12,7 @@ use jasmc_io::terminal::{self, Messages};
 use jasmc_io::text::{aligned, field};
 use jasmc_io::values::{fraction, one_of};
 use jasmc_io::{Error, number};
-use jasmc_learn::{DecimalMark, Encoding, Fit, Learner, Rate, Settings};
+use jasmc_learn::{DateOrder, DecimalMark, Encoding, Fit, Learner, Rate, Settings};
 use jasmc_network::printable;
 use serde_json::{Value, json};
 
@@ -24,6 +24,9 @@ const MOST_VALUES: usize = 12;
 
 const MARKS: &[(&str, DecimalMark)] =
     &[("Point", DecimalMark::Point), ("Comma", DecimalMark::Comma)];
+
+const ORDERS: &[(&str, DateOrder)] =
+    &[("DMY", DateOrder::DayFirst), ("MDY", DateOrder::MonthFirst), ("YMD", DateOrder::YearFirst)];
 
 const CAVEAT: &str = "An answer on this model is only as good as the fit. Its interval leaves out \
                       the uncertainty of\nthe rates, and a transition that the traces lack is \
@@ -84,6 +87,10 @@ struct TableFlags {
     #[arg(long, value_name = "MARK", value_parser = one_of(MARKS), ignore_case = true)]
     decimal: Option<DecimalMark>,
 
+    /// The order of day, month and year in dates like 01/02/2024 [default: found in the dates]
+    #[arg(long, value_name = "ORDER", value_parser = one_of(ORDERS), ignore_case = true)]
+    date_order: Option<DateOrder>,
+
     /// The encoding, like windows-1250 [default: UTF-8, UTF-16, or else windows-1252]
     #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
@@ -105,6 +112,7 @@ impl TableFlags {
             columns: self.columns.iter().map(|name| name.trim().to_owned()).collect(),
             separator: self.separator,
             decimal_mark: self.decimal,
+            date_order: self.date_order,
             encoding: self.encoding,
         }
     }
