@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use jasmc_executor::Executor;
@@ -25,14 +24,18 @@ use crate::{
 #[derive(Clone)]
 pub struct Session {
     executor: Executor,
-    /// How many small probabilities have had a second estimate.
-    rare_estimates: Arc<AtomicU64>,
+    share_of_call: f64,
 }
 
 impl Session {
     /// The executor's deadline is the time limit for each call of [`analyse`].
     pub fn new(executor: Executor) -> Self {
-        Self { executor, rare_estimates: Arc::default() }
+        Self { executor, share_of_call: 1.0 }
+    }
+
+    /// The same for one of several experiments, which gets this part of the call's optional work.
+    pub fn with_share(self, share_of_call: f64) -> Self {
+        Self { share_of_call, ..self }
     }
 }
 
@@ -92,6 +95,7 @@ fn analyse_all<'a>(
     let is_sharer: Vec<bool> = sharers.iter().map(Option::is_some).collect();
     let sharers = sharers.into_iter().flatten().collect();
     let mut shared = plain::share(network, sharers, &estimation.settings).into_iter();
+    let share = session.share_of_call / properties.len() as f64;
     let mut outcomes = Vec::new();
     for (position, (property, executor)) in properties.iter().zip(executors).enumerate() {
         let (started, mut estimation) = (Instant::now(), estimation.clone());
@@ -112,7 +116,7 @@ fn analyse_all<'a>(
             let distribution = wants_distribution
                 .then(|| distribution(network, &initial, property, request, &estimation));
             let outcome =
-                analyse_one(network, &initial, property, (request, session), shared, &estimation);
+                analyse_one(network, &initial, property, (request, share), shared, &estimation);
             let outcome = outcome.unwrap_or_else(Failure::into_outcome);
             let distribution = distribution.flatten().unwrap_or_default();
             Outcome { distribution, seconds: started.elapsed().as_secs_f64(), ..outcome }
@@ -171,7 +175,7 @@ fn analyse_one(
     network: &Arc<Network>,
     initial: &InitialStates,
     property: &Property,
-    (request, session): (&Request, &Session),
+    (request, share_of_call): (&Request, f64),
     shared: Option<Box<dyn Estimator>>,
     estimation: &Estimation,
 ) -> Result<Outcome, Failure> {
@@ -201,26 +205,23 @@ fn analyse_one(
         && outcome.status == Status::Done
         && outcome.interval.is_some_and(|it| it.lower == 0.0 && it.upper > 0.0);
     let is_measure = matches!(query.term, Term::Measure(..)) && initial.only().is_some();
-    if is_small && is_measure && plan::adds_rare_estimates(request) {
-        outcome.rare_estimate = rare_estimate(&mut term, estimation, session);
+    let budget = plan::budget_for_rare_estimate(network, request, share_of_call);
+    if let Some(budget) = budget.filter(|_| is_small && is_measure) {
+        outcome.rare_estimate = rare_estimate(&mut term, estimation, budget);
     }
     Ok(outcome)
 }
 
-/// The probability to the default relative width, if its part of the call's budget is enough. The
-/// parts add up to the whole.
+/// The probability to the default relative width, if the budget is enough.
 fn rare_estimate(
     term: &mut PreparedTerm,
     estimation: &Estimation,
-    session: &Session,
+    budget: u64,
 ) -> Option<RareEstimate> {
-    let number = session.rare_estimates.fetch_add(1, Ordering::Relaxed);
-    let budget = 3 * plan::WORK_FOR_RARE_ESTIMATES / ((number + 3) * (number + 4));
     let mut estimation = Estimation { budget: Some(budget), ..estimation.branch("rare estimate") };
     estimation.settings = RunSettings { relative: true, quantile: None, ..estimation.settings };
-    let is_worthwhile =
-        budget >= plan::LEAST_WORK_FOR_A_RARE_ESTIMATE && estimation.executor.halted().is_none();
-    let outcome = is_worthwhile.then(|| term.evaluate(&estimation))?.ok()?;
+    let outcome =
+        estimation.executor.halted().is_none().then(|| term.evaluate(&estimation))?.ok()?;
     let (estimate, interval) = outcome.estimate.zip(outcome.interval)?;
     let is_usable = interval.upper.is_finite() && (interval.lower > 0.0 || interval.upper == 0.0);
     (outcome.status == Status::Done && is_usable).then_some(RareEstimate {

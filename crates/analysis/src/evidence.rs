@@ -69,7 +69,8 @@ impl<'a> Evidence<'a> {
     /// The interval of `runs`, cut to what the states allow.
     fn of_runs(self, runs: &Outcome, certain: Interval) -> Outcome {
         let mut outcome = Outcome { source: source_of(runs), ..runs.clone() };
-        outcome.optimum_bounds = runs.interval.and(runs.optimum).map(|_| self.claim(runs).within(certain));
+        outcome.optimum_bounds =
+            runs.interval.and(runs.optimum).map(|_| self.claim(runs).within(certain));
         let Some(states) = self.states else { return outcome };
         // One scheduler can be worse than the optimum, but not better.
         let opposite = runs.optimum.map(|it| match it {

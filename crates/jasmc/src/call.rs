@@ -299,8 +299,10 @@ impl Running<'_> {
             None => executor.share(self.share(index, count)),
         };
         let (own, request) = (experiment.clone(), self.translated.clone());
-        let outcomes =
-            self.supervise(index, "compiling the model", move || own.analyse(&request, executor))?;
+        let share = count as f64 / self.request.constants().len() as f64;
+        let session = internal::Session::new(executor).with_share(share);
+        let outcomes = self
+            .supervise(index, "compiling the model", move || own.analyse_in(&request, session))?;
         Ok(Analysed { experiment, outcomes, seconds: start.elapsed().as_secs_f64() })
     }
 

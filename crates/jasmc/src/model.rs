@@ -285,7 +285,10 @@ impl Experiment {
 
     /// One outcome for each selected property.
     pub(crate) fn analyse(&self, options: &Request, executor: Executor) -> Vec<Outcome> {
-        let session = Session::new(executor);
+        self.analyse_in(options, Session::new(executor))
+    }
+
+    pub(crate) fn analyse_in(&self, options: &Request, session: Session) -> Vec<Outcome> {
         with_deep_stack(|| {
             jasmc_analysis::analyse(&self.network, &self.properties, options, &session)
         })

@@ -123,7 +123,9 @@ impl Network {
         let instance = &self.instances[instance];
         let edge = &instance.edges[edge];
         let (part, which) = match (line, edge.number) {
-            (Some(line), _) => (if self.has_processes { "process" } else { "module" }, format!("line {line}")),
+            (Some(line), _) => {
+                (if self.has_processes { "process" } else { "module" }, format!("line {line}"))
+            }
             (None, Some(number)) => ("automaton", format!("edge {number}")),
             (None, None) => ("automaton", "input-enabling step".into()),
         };

@@ -30,7 +30,7 @@ fn network() -> Network {
         properties: Vec::new(),
         warnings: Vec::new(),
         edge_lines: Vec::new(),
- has_processes: false,
+        has_processes: false,
         loops_in_deadlocks: false,
     }
 }

@@ -332,8 +332,7 @@ impl Inquiry {
             let seen =
                 if objective.is_probability() { "succeeded" } else { "had a value other than 0" };
             outcome.notes.push(format!(
-                "No run {seen}: the value is 0, or the event is too rare for this many runs. \
-                 The methods of --rare are for such events."
+                "No run {seen}: the value is 0, or the event is too rare for this many runs."
             ));
         }
         if estimation.settings.cdf {

@@ -18,7 +18,7 @@ use jasmc_network::{Network, Objective, Optimum, Stop};
 
 use self::abstracted::OnAbstraction;
 use self::lazy::lazy;
-pub(crate) use self::tuning::{LEAST_WORK_FOR_A_RARE_ESTIMATE, WORK_FOR_RARE_ESTIMATES};
+use self::tuning::{WORK_FOR_RARE_ESTIMATES, WORK_OF_COMPILING};
 use self::turns::{StatesGive, Turns};
 use crate::estimator::{Estimator, Failure};
 use crate::long_run::LongRun;
@@ -109,9 +109,18 @@ fn gives_bounds(request: &Request) -> bool {
     }
 }
 
-/// Whether a probability that the default width cannot tell from 0 gets a second estimate.
-pub(crate) fn adds_rare_estimates(request: &Request) -> bool {
-    request.settings.width.is_none() && !request.settings.relative && !names_method(request)
+/// The work for a second estimate of a probability that the default width cannot tell from 0, for a
+/// property with this share of the call. `None` if it gets no such estimate.
+pub(crate) fn budget_for_rare_estimate(
+    network: &Network,
+    request: &Request,
+    share: f64,
+) -> Option<u64> {
+    let is_default =
+        request.settings.width.is_none() && !request.settings.relative && !names_method(request);
+    let compiling = WORK_OF_COMPILING * network.expressions.all().len() as u64;
+    Some((WORK_FOR_RARE_ESTIMATES as f64 * share) as u64)
+        .filter(|&budget| is_default && budget > compiling)
 }
 
 /// The method that explores and solves.

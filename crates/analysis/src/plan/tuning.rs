@@ -56,7 +56,7 @@ pub const WORK_FOR_THE_DEFAULT_WIDTH: f64 = 1e12;
 pub const FALLBACK_WIDTH: f64 = 0.01;
 
 /// The estimates of small probabilities that nobody asked for take about this much in one call.
-pub const WORK_FOR_RARE_ESTIMATES: u64 = 1 << 27;
+pub const WORK_FOR_RARE_ESTIMATES: u64 = 1 << 26;
 
-/// Less than this does not pay for compiling a program.
-pub const LEAST_WORK_FOR_A_RARE_ESTIMATE: u64 = 1 << 16;
+/// What compiling the programs for one more estimate costs, for each expression of the model.
+pub const WORK_OF_COMPILING: u64 = 1 << 10;

@@ -186,7 +186,8 @@ impl<'a> Call<'_, 'a> {
         let result = self.result();
         // Runs that are under way have no claim to an answer: their rule has not stopped them.
         let is_final = result.status == Status::Done || result.runs == 0;
-        let is_sound = result.guarantee == Guarantee::Sound && (result.runs == 0 || !self.may_be_undefined());
+        let is_sound =
+            result.guarantee == Guarantee::Sound && (result.runs == 0 || !self.may_be_undefined());
         is_final && is_sound && self.is_answer(&result)
     }
 

@@ -22,7 +22,8 @@ const ATTEMPTS: &str = "dtmc const N; module m s : [0..N+1];
 
 #[test]
 fn runs_that_give_a_sound_answer_are_left_alone() {
-    let [auto, off] = ["", "--numerical Off"].map(|it| result(ATTEMPTS, "P=? [F s=N]", &format!("-E N=1 {it}")));
+    let [auto, off] =
+        ["", "--numerical Off"].map(|it| result(ATTEMPTS, "P=? [F s=N]", &format!("-E N=1 {it}")));
     assert_eq!(auto, off);
     assert!(auto["runs"].as_u64() > Some(1000) && auto["rare_estimate"].is_null(), "{auto:#}");
 }
@@ -34,7 +35,8 @@ fn a_small_probability_needs_no_flag() {
     assert!((plain["rare_estimate"]["estimate"].as_f64().unwrap() / 1e-12 - 1.0).abs() < 0.1);
     assert!(result(ATTEMPTS, "P=? [F s=N]", "-E N=12 -W 0.01")["rare_estimate"].is_null());
     for flags in ["", "--numerical Off"] {
-        let relative = result(ATTEMPTS, "P=? [F s=N]", &format!("-E N=12 --relative-width {flags}"));
+        let relative =
+            result(ATTEMPTS, "P=? [F s=N]", &format!("-E N=12 --relative-width {flags}"));
         assert!((relative["estimate"].as_f64().unwrap() / 1e-12 - 1.0).abs() < 0.2, "{relative:#}");
     }
     assert_eq!(result(ATTEMPTS, "P<=1e-11 [F s=N]", "-E N=12")["verdict"], "true");
@@ -56,7 +58,8 @@ fn a_requirement_on_an_optimum_is_decided_in_both_directions() {
 
 #[test]
 fn a_default_width_out_of_reach_gives_way_to_one_percent() {
-    let model = "ctmc module m s : [0..1]; [] s=0 -> 2e-10 : (s'=1); [] s=0 -> 2e-10 : true; endmodule";
+    let model =
+        "ctmc module m s : [0..1]; [] s=0 -> 2e-10 : (s'=1); [] s=0 -> 2e-10 : true; endmodule";
     let found = result(model, "T=? [F s=1]", "--numerical Off -C 0.999");
     assert_holds(&found, 5e9);
     assert!(found["notes"].to_string().contains("1% of the value"), "{found:#}");
@@ -88,10 +91,13 @@ fn a_window_of_time_can_be_avoided_between_whole_units() {
 #[test]
 fn a_total_reward_that_is_infinite_both_ways_is_undefined() {
     let folder = Folder::new();
-    let model = "dtmc module m s : [0..2]; [] s=0 -> 0.1 : (s'=1) + 0.9 : (s'=2); [] s>0 -> true; endmodule
+    let model =
+        "dtmc module m s : [0..2]; [] s=0 -> 0.1 : (s'=1) + 0.9 : (s'=2); [] s>0 -> true; endmodule
         rewards s=1 : 1; s=2 : -1; endrewards";
     folder.write("m.prism", model);
     for flags in ["", "--numerical Off", "--numerical Only"] {
-        folder.run(&format!("m.prism --formula 'R=? [C]' --seed 1 {flags}")).refused(1, &["undefined"]);
+        folder
+            .run(&format!("m.prism --formula 'R=? [C]' --seed 1 {flags}"))
+            .refused(1, &["undefined"]);
     }
 }

@@ -104,7 +104,7 @@ impl<'m> Builder<'m> {
             properties: Vec::new(),
             warnings: model.warnings.clone(),
             edge_lines: Vec::new(),
- has_processes: model.language == jasmc_syntax::Language::Modest,
+            has_processes: model.language == jasmc_syntax::Language::Modest,
             loops_in_deadlocks: model.loops_in_deadlocks,
         };
         Self {

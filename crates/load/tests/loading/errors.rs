@@ -122,7 +122,6 @@ fn each_model_type_has_its_rules() {
 #[test]
 fn extensions_are_refused_by_name_where_they_are_used() {
     let dtmc = || Model::new("dtmc");
-    dtmc().add("datatypes", json!({"name": "pair", "members": []})).refuses("\"datatypes\"");
     dtmc().set(EDGE, "priority", json!({"exp": 1})).refuses("\"edge-priorities\"");
     let declared = dtmc().add("features", json!("named-expressions"));
     assert_eq!(declared.load().instances.len(), 1);

@@ -29,7 +29,6 @@ fn other_files_get_a_message_that_names_the_cause() {
         (&b"P=? [F done]"[..], "give the model first"),
         (b"// a process\n{\"a\": 1}", "not a JANI model"),
         (b"<html>", "neither JANI"),
-        (b"action put;\nprocess Sender() { put }", "modest moconv"),
         (b" \n", "the file is empty"),
         (b"\x1f\x8b\x08", "compressed"),
         (b"{\n \"name\": \"caf\xe9\"}", "line 2, column 14: the text is not in UTF-8"),

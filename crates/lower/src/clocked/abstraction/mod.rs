@@ -110,7 +110,13 @@ impl Abstracted {
         abstraction: Abstraction,
         delays: Delays,
     ) -> Result<Self, Unsupported> {
-        Self::build(network, (optimum, objective), Some(abstraction), (delays, Waits::Stepwise), true)
+        Self::build(
+            network,
+            (optimum, objective),
+            Some(abstraction),
+            (delays, Waits::Stepwise),
+            true,
+        )
     }
 
     fn build(
@@ -148,7 +154,8 @@ impl Abstracted {
         let sees_every_window = watches.len().saturating_mul(guards) <= MOST_COPIED;
         let has_steps = abstraction != Abstraction::Zones;
         let is_whole = has_steps && waits == Waits::Whole && delays == Delays::Chosen;
-        let is_coarse = abstraction == Abstraction::Digital && (question.sees_fractions || question.is_strict);
+        let is_coarse =
+            abstraction == Abstraction::Digital && (question.sees_fractions || question.is_strict);
         let keeps_optimum = sees_every_window && has_steps && !is_whole && !is_coarse;
         let punishes_stalling = question.punishes_stalling;
         let waiting = wait::Waiting {
