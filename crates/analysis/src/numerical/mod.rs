@@ -14,8 +14,8 @@ use jasmc_explicit::{Bounds, Precision, Work};
 use jasmc_network::{Network, Objective, Optimum};
 
 use self::refinement::{Refinement, Subject};
-use self::tuning::{FINEST_PRECISION, LEAST_OPTIONAL_MEMORY, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
 pub(crate) use self::report::{NUMERICAL, middle};
+use self::tuning::{FINEST_PRECISION, LEAST_OPTIONAL_MEMORY, OPTIONAL_MEMORY_DIVISOR, TIGHTENING};
 use crate::estimator::{Estimation, Estimator, Failure, Screening, Start, Threshold};
 use crate::initial::{MOST_LISTED, Valuation};
 use crate::interval::mirrored;

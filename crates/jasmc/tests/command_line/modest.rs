@@ -265,7 +265,8 @@ fn properties_that_differ_in_their_bound_each_get_their_own_value() {
     // The scale, the model in which a success has the probability 1/4 for each unit, and the
     // chance of none within a bound.
     let coin = "do { palt { :1: {= done = true, r = 1 =} :3: {= r = 1 =} }; tau }";
-    let cases: [(&str, String, fn(f64) -> f64); 4] = [
+    type Survival = fn(f64) -> f64;
+    let cases: [(&str, String, Survival); 4] = [
         ("S(r)<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf(bound)),
         ("S(r)<", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound - 1.0).max(0.0))),
         ("S<=", format!("option \"dtmc\"; {coin}"), |bound| 0.75f64.powf((bound / 2.0).ceil())),
