@@ -16,7 +16,8 @@ const GREATEST_MARGIN: f64 = 1.0 / 3.0;
 /// The average after a lasting change is uncertain by the first of these many standard deviations,
 /// and really differs beyond the second.
 const DEVIATIONS: (f64, f64) = (2.0, 4.0);
-/// An episode is usual if it earns less than this many standard deviations of a step.
+/// An episode is usual if it earns less than this many times the mean or the standard deviation
+/// of a step.
 const USUAL_DEVIATIONS: f64 = 100.0;
 /// Split runs follow episodes of up to this many steps, or up to this part of a plain run. For
 /// longer ones they would cost more than longer plain runs.
@@ -105,10 +106,12 @@ impl Check {
         let Size { count, length } = assessment.size;
         let deviation_of_a_step =
             stage.plain.standard_deviation() * stage.time / count as f64 / (length as f64).sqrt();
+        let reward_of_a_step =
+            (assessment.estimate * stage.time).abs() / count as f64 / length as f64;
         Seen {
             mean: assessment.estimate,
             leverage: assessment.noise.min(PATIENCE * assessment.wanted) * stage.time,
-            usual: USUAL_DEVIATIONS * deviation_of_a_step,
+            usual: USUAL_DEVIATIONS * deviation_of_a_step.max(reward_of_a_step),
             tolerance: assessment.wanted * GREATEST_MARGIN / MARGIN_FOR_MISSED,
             length: assessment.size.length,
             steps: stage.steps,

@@ -125,7 +125,7 @@ impl Assessment {
             flat,
             split,
             wanted,
-            noise: if flat { 0.0 } else { noise.half_width() },
+            noise: noise.half_width(),
         })
     }
 

@@ -20,6 +20,8 @@ use crate::random::uniform;
 /// The most levels by which splitting alone deepens a run in one step. That makes up for any step
 /// that is too likely to be forced.
 const MOST_SPLITS: u8 = 4;
+/// Long runs meet the states above this depth often, so they miss nothing there.
+const RARE_DEPTH: u8 = 3;
 
 /// Weighted sums over steps.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -362,7 +364,8 @@ impl<'a> Grower<'a> {
             false => value,
         };
         let excess = self.shape.excess(self.splitter, gain, taken.is_decided);
-        if excess != branch.excess {
+        let is_common = branch.depth < RARE_DEPTH && !taken.rarity.is_new;
+        if excess != branch.excess && !(is_common && self.splitter.is_long_run) {
             let added = [0, 1].map(|side| weight * (excess[side] - branch.excess[side]));
             (0..2).for_each(|side| self.sums.beyond[side] += added[side]);
             if taken.rarity.is_new || branch.depth == DEEPEST {
