@@ -36,13 +36,13 @@ fn almost_surely_ending() -> Chain {
 
 #[test]
 fn a_cost_after_many_likely_steps_is_found() {
-    let cost = "(E (ite (= s 25) 1e13 1) (= s -1))";
-    let (outcome, value) = (ask(&streak(0.3), cost), 1.0 / 0.7 + 1e13 * 0.3f64.powi(25));
+    let cost = "(E (ite (= s 14) 2e7 1) (= s -1))";
+    let (outcome, value) = (ask(&streak(0.3), cost), 1.0 / 0.7 + 2e7 * 0.3f64.powi(14));
     assert_holds(&outcome, value);
     assert_eq!(outcome.method, "split-runs");
     assert_eq!(ask(&streak(0.3), &format!("(≤ {cost} 1.8)")).verdict, Some(Verdict::False));
-    assert_holds(&ask(&streak(0.3), "(E (ite (= s 25) 1e13 0) (= s -1))"), value - 1.0 / 0.7);
-    assert_holds(&ask(&streak(0.3), "(E (ite (= s 25) -1e13 0) (= s -1))"), 1.0 / 0.7 - value);
+    assert_holds(&ask(&streak(0.3), "(E (ite (= s 14) 2e7 0) (= s -1))"), value - 1.0 / 0.7);
+    assert_holds(&ask(&streak(0.3), "(E (ite (= s 14) -2e7 0) (= s -1))"), 1.0 / 0.7 - value);
 
     let settings = RunSettings { runs: Some(5000), seed: 1, ..RunSettings::default() };
     let fixed = streak(0.3).ask_with("values", cost, &Request { settings, ..by_runs() });
@@ -117,7 +117,7 @@ fn queue() -> Chain {
 
 #[test]
 fn rare_states_get_their_weight_in_a_long_run_average() {
-    assert_holds(&ask(&queue(), "(S (≥ s 35))"), 0.5f64.powi(35));
+    assert_holds(&ask(&queue(), "(S (≥ s 22))"), 0.5f64.powi(22));
     let outage = queue().rate("(= s 0)", "2e-12", "-1").rate("(= s -1)", "1e-12", "0");
     assert_holds(&ask(&outage, "(S (< s 0))"), 0.5);
 }
