@@ -7,7 +7,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use jasmc::{Analysis, Engine, Error, ErrorKind, Model, Optimum, Outcome, Status, Verdict};
+use jasmc::{
+    Analysis, Engine, Error, ErrorKind, Model, Numerical, Optimum, Outcome, Status, Verdict,
+};
 
 const CONFIDENCE: f64 = 0.999;
 const RELATIVE_WIDTH: f64 = 0.03;
@@ -76,7 +78,7 @@ fn analyse(case: &Case, engine: Engine, seed: u64) -> Result<Outcome, Error> {
         Expected::Value(value) if value != 0.0 => analysis.relative_width(RELATIVE_WIDTH),
         _ => analysis.width(WIDTH_AT_ZERO),
     };
-    Ok(analysis.confidence(CONFIDENCE).run()?.remove(0))
+    Ok(analysis.numerical(Numerical::Off).confidence(CONFIDENCE).run()?.remove(0))
 }
 
 fn judge(case: &Case, result: &Result<Outcome, Error>) -> Result<(), Failure> {

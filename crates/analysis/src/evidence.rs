@@ -26,7 +26,14 @@ pub(crate) struct Evidence<'a> {
 
 impl<'a> Evidence<'a> {
     /// The result, with the status of the method that its interval comes from.
-    pub fn combine(self, estimation: &Estimation) -> Outcome {
+    pub fn combine(mut self, estimation: &Estimation) -> Outcome {
+        // Bounds that are only the range give no estimate, where runs may yet give one.
+        let says_nothing = |it: &Outcome| {
+            it.interval == Some(self.range)
+                && self.range.half_width() > 0.0
+                && !is_decided(Some(it))
+        };
+        self.states = self.states.filter(|it| self.runs[0].is_none() || !says_nothing(it));
         let certain = self.states.and_then(|it| it.interval).unwrap_or(self.range);
         let best = self.best_runs(certain);
         let mut outcome = match (best, self.states) {

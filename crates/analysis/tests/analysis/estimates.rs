@@ -1,6 +1,6 @@
 use std::time::Duration;
 
-use jasmc_analysis::{Guarantee, Interval, Request, RunSettings, Statistics, Status};
+use jasmc_analysis::{Guarantee, Interval, NumericalUse, Request, RunSettings, Statistics, Status};
 
 use crate::chain::{Chain, PATIENCE, assert_holds, precise, request};
 
@@ -14,12 +14,16 @@ fn endless() -> Chain {
     Chain::new("dtmc").step("true", &[("0.5", "(+ s 1)"), ("0.5", "(+ s 2)")])
 }
 
+fn by_runs() -> Request {
+    Request { numerical: NumericalUse::Off, ..precise() }
+}
+
 #[test]
 fn a_probability_is_sound_and_a_reward_approximate() {
     let probability = Chain::coin("0.3").ask("values", "(P (F (= s 1)))");
     assert_holds(&probability, 0.3);
     assert_eq!((probability.guarantee, probability.steps), (Guarantee::Sound, probability.runs));
-    let reward = geometric().ask("values", "(E 1 (= s 1))");
+    let reward = geometric().ask_with("values", "(E 1 (= s 1))", &by_runs());
     assert_holds(&reward, 4.0);
     assert_eq!(reward.guarantee, Guarantee::Approximate);
     assert!((2.0..4.0).contains(&reward.sound_bounds.unwrap().lower));
@@ -48,10 +52,12 @@ fn a_missed_goal_makes_a_reward_infinite_however_rarely() {
 #[test]
 fn zero_is_proved_for_a_relative_width_but_a_rare_event_is_not_taken_for_it() {
     for term in ["(P (F (= s 3)))", "(E (ite (= s 3) 1 0) (> s 0))"] {
-        assert_holds(&Chain::coin("0.5").ask("values", term), 0.0);
+        assert_holds(&Chain::coin("0.5").ask_with("values", term, &by_runs()), 0.0);
     }
     let rare = Chain::coin("1e-15").property("values", "(P (F (= s 1)))");
-    let outcome = rare.analyse(&precise(), 1, Duration::from_millis(500)).remove(0);
+    let mut plain = by_runs();
+    plain.settings.statistics = Some(Statistics::Adaptive);
+    let outcome = rare.analyse(&plain, 1, Duration::from_millis(500)).remove(0);
     assert_eq!(outcome.status, Status::Interrupted);
     assert!(outcome.interval.is_none_or(|interval| interval.upper > 1e-15));
 }

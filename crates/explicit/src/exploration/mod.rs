@@ -24,6 +24,9 @@ const PARTS: usize = 32;
 const MOST_PART_OPERATIONS: usize = WAVE_OPERATIONS / 4;
 /// A wave of fewer states is not worth a thread.
 const FEW_STATES: usize = 512;
+/// The states of a wave go before their own successors, however likely those are. So where the
+/// order matters, a wave is this many times smaller than what is expanded.
+const WAVE_SHARE: usize = 64;
 /// Listing a transition costs a few times as much as storing it, so more threads would only wait.
 const MOST_THREADS: usize = 12;
 /// Each step makes a path less likely by this power of two, so that an endless path without
@@ -264,7 +267,10 @@ impl<S: Successors> Exploration<S> {
         let mut size: usize = 1;
         loop {
             let pause = self.pause(limits, work);
-            let size_now = size.min(limits.states.saturating_sub(self.model().expanded_count()));
+            let expanded = self.model().expanded_count();
+            let in_order =
+                if self.explored.queue.is_weighted() { 1 + expanded / WAVE_SHARE } else { size };
+            let size_now = size.min(in_order).min(limits.states.saturating_sub(expanded));
             let (states, transitions) = if pause.is_none() && size_now >= FEW_STATES {
                 self.wave(&mut wave, &mut listed, size_now)
             } else if !listed.is_empty() {

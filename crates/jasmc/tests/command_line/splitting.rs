@@ -310,9 +310,9 @@ fn requirements_are_decided_on_both_sides() {
 }
 
 #[test]
-fn plain_simulation_without_a_success_suggests_rare() {
+fn plain_simulation_without_a_success_is_followed_by_a_rare_estimate() {
     let ended = models().run("ruin.jani -E N=30 --props top --seed 1");
-    assert!(ended.success().contains("--rare"), "{ended:#?}");
+    assert!(ended.success().contains("Rare-event estimate:   9.71"), "{ended:#?}");
 }
 
 /// Either circuit can fail first, and each order has half of the value.

@@ -22,8 +22,8 @@ fn the_time_limit_ends_an_endless_run() {
 #[test]
 fn every_experiment_and_property_gets_a_share_of_the_time() {
     let line = "retry.jani -E MAX=2:3,LOSS=0.5 --props delivery --formula 'P=? [F<=1 delivered]' --independent";
-    let results =
-        Folder::new().results(&format!("{line} -W 1e-7 -C 0.999999 --timeout 3 -J 1 --seed 1"));
+    let results = Folder::new()
+        .results(&format!("{line} -W 1e-7 -C 0.999999 --numerical Off --timeout 3 -J 1 --seed 1"));
     assert_eq!(results.len(), 4);
     for (result, truth) in results.iter().zip([0.75, 0.5, 0.875, 0.5]) {
         assert_eq!(result["status"], "interrupted");
