@@ -93,7 +93,7 @@ pub(crate) struct Experiment {
 }
 
 impl Model {
-    /// Reads a model in JANI or the PRISM language, which may be packed with gzip.
+    /// Reads a model in JANI, PRISM or Modest, which may be packed with gzip.
     ///
     /// # Errors
     ///

@@ -26,7 +26,7 @@ Exit codes:
   1  a fault in the model, or an unsupported property
   2  a wrong call";
 
-/// A statistical model checker for JANI and PRISM models
+/// A statistical model checker for JANI, PRISM and Modest models
 #[derive(Parser)]
 #[command(name = "jasmc", bin_name = "jasmc", version, after_help = EXAMPLES, max_term_width = 100)]
 #[command(args_conflicts_with_subcommands = true, subcommand_negates_reqs = true)]

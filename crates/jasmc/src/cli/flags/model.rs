@@ -14,7 +14,7 @@ const BENCHMARK_SET: &str = "JASMC_QVBS";
 
 #[derive(Args, Clone)]
 pub(in crate::cli) struct FileFlags {
-    /// A model in JANI or the PRISM language, which may be packed with gzip, or - for standard input
+    /// A model in JANI, PRISM or Modest, which may be packed with gzip, or - for standard input
     #[arg(value_name = "MODEL", required = true, value_hint = ValueHint::FilePath)]
     #[arg(help_heading = None)]
     model: Option<PathBuf>,
